@@ -1,0 +1,20 @@
+"""dtzoo: learn a dynamic texture from a short clip, then synthesize, edit and recognise it."""
+
+from dtzoo import metrics
+from dtzoo.errors import DtzooError, DtzooWarning
+from dtzoo.frames import Clip
+from dtzoo.models import Model, create_model, list_models, load, register_model
+from dtzoo.version import __version__
+
+__all__ = [
+    "Clip",
+    "DtzooError",
+    "DtzooWarning",
+    "Model",
+    "__version__",
+    "create_model",
+    "list_models",
+    "load",
+    "metrics",
+    "register_model",
+]

@@ -1,0 +1,78 @@
+"""Argument checking driven by annotations, so that a signature is the only statement of what it takes."""
+
+import difflib
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
+
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+
+from dtzoo.errors import OptionError
+
+Count = Annotated[int, Field(ge=1)]
+Index = Annotated[int, Field(ge=0)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+_CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the closest match."""
+    known = list(known)
+    close = difflib.get_close_matches(str(name), known, n=1)
+    hint = f"Did you mean '{close[0]}'? " if close else ""
+    return f"Unknown {kind} '{name}'. {hint}Choose from: {', '.join(known) or 'none'}."
+
+
+def checked(function: Callable[P, R]) -> Callable[P, R]:
+    """Check and convert arguments by their annotations, raising `OptionError` on a bad name or value."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        check_names(function, kwargs)
+        bound = signature.bind(*args, **kwargs)
+        bound.arguments.update(check_arguments(function, bound.arguments))
+        return function(*bound.args, **bound.kwargs)
+
+    return wrapper
+
+
+def check_names(function: Callable[..., Any], names: Iterable[str], kind: str = "option") -> None:
+    """Refuse any of `names` that is not an argument of `function`."""
+    for name in names:
+        if name not in _adapters(function):
+            raise OptionError(unknown(kind, name, _adapters(function)))
+
+
+def check_arguments(function: Callable[..., Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values`, each converted to the type with which `function` annotates it."""
+    adapters = _adapters(function)
+    return {name: _convert(name, adapters[name], value) for name, value in values.items() if name in adapters}
+
+
+@functools.cache
+def _adapters(function: Callable[..., Any]) -> dict[str, TypeAdapter[Any]]:
+    hints = get_type_hints(function, include_extras=True)
+    # The one-element tuple lets every kind of annotation take the shared config.
+    return {
+        name: TypeAdapter(tuple[hint], config=_CONFIG)  # type: ignore[valid-type]
+        for name, hint in hints.items()
+        if name != "return"
+    }
+
+
+def _convert(name: str, adapter: TypeAdapter[Any], value: Any) -> Any:
+    try:
+        return adapter.validate_python((value,))[0]
+    except ValidationError as error:
+        reasons = dict.fromkeys(problem["msg"].removeprefix("Input ") for problem in error.errors())
+        shown = repr(value) if len(repr(value)) <= 60 else f"<{type(value).__name__}>"
+        reason = ", or ".join(text[0].lower() + text[1:] for text in reasons)
+        raise OptionError(f"Bad value {name}={shown}: {reason}.") from None

@@ -1,0 +1,46 @@
+"""Choosing a torch device, and asking how much memory it has."""
+
+import contextlib
+from pathlib import Path
+
+import psutil
+import torch
+
+from dtzoo.errors import DeviceError
+
+
+def resolve_device(device: str | torch.device = "auto") -> torch.device:
+    """The device that a name stands for. `"auto"` is CUDA where there is one, and else the CPU."""
+    if device == "auto":
+        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+    try:
+        resolved = torch.device(device)
+    except (RuntimeError, TypeError):
+        raise DeviceError(f"Unknown device '{device}'. Use auto, cpu, cuda or cuda:N.") from None
+    if resolved.type == "mps":
+        raise DeviceError("dtzoo learns in float64, which the device 'mps' lacks. Use device=cpu.")
+    if resolved.type == "cuda" and (resolved.index or 0) >= (count := torch.cuda.device_count()):
+        raise DeviceError(
+            f"The device '{device}' is absent: torch sees {count} CUDA devices. Use device=auto or cpu."
+        )
+    try:
+        torch.zeros(1, device=resolved).cpu()
+    except (RuntimeError, AssertionError, ImportError):
+        raise DeviceError(f"The device '{device}' cannot be used here. Use device=cpu.") from None
+    return resolved
+
+
+def free_memory(device: torch.device | None = None) -> int:
+    """Bytes that can still be allocated on `device` (by default the CPU), a container's limit included."""
+    if device is not None and device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        return torch.cuda.mem_get_info(device)[0] + cached
+    limits = [psutil.virtual_memory().available]
+    # Containers and Slurm jobs are capped by a control group, which psutil does not see.
+    with contextlib.suppress(OSError):
+        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition("::/")[2])
+        for folder in (group, *group.parents):
+            with contextlib.suppress(OSError, ValueError):
+                limit = int(Path("/sys/fs/cgroup", folder, "memory.max").read_text())
+                limits.append(limit - psutil.Process().memory_info().rss)
+    return max(min(limits), 0)

@@ -1,0 +1,61 @@
+"""Finding input files, and writing output so that only a complete file replaces an old one."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from dtzoo.errors import FileError
+
+PathLike = str | os.PathLike[str]
+
+
+def existing(path: PathLike) -> Path:
+    """`path` with `~` expanded, after checking that it is a folder or a file with something in it."""
+    found = expand(path)
+    try:
+        if not found.exists():
+            raise FileError(f"No such file or folder: '{path}'. Check the path.")
+        if found.is_file() and found.stat().st_size == 0:
+            raise FileError(f"'{path}' is empty (0 bytes). Copy or export it again.")
+    except OSError as error:
+        raise FileError(f"Cannot read '{path}': {error.strerror}.") from None
+    return found
+
+
+def expand(path: PathLike) -> Path:
+    """`path` with `~` expanded. A name such as `~draft.mp4`, which is nobody's home, stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a hidden path beside `path` to write a file to, and move it into place once the block succeeds.
+
+    After an error, a kill or a full disk, whatever was at `path` is untouched.
+    """
+    target = expand(path).resolve()
+    partial = target.with_name(f".partial-{uuid.uuid4().hex[:8]}{target.suffix}")
+    try:
+        if target.is_dir():
+            raise FileError(f"Cannot write '{path}': it is a folder. Name a file.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.touch()
+        mode = target.stat().st_mode if target.exists() else partial.stat().st_mode
+        yield partial
+        with partial.open("r+b") as written:
+            os.fsync(written.fileno())
+        partial.chmod(mode)
+        partial.replace(target)
+    except OSError as error:
+        raise FileError(f"Cannot write '{path}': {error.strerror or error}.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text through `replacing`."""
+    with replacing(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="replace", newline="")

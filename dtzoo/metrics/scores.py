@@ -1,0 +1,147 @@
+"""The scorecard. Error against the training frames rewards replay, so it compares statistics instead."""
+
+from collections.abc import Iterator, Mapping
+
+import torch
+from torch import Tensor
+
+from dtzoo.errors import DataError
+from dtzoo.frames import Frames, as_frames, to_float
+from dtzoo.ops.noise import normal, seeded
+from dtzoo.ops.pixels import project, working_dtype
+
+_BLOCK_VALUES = 2**21
+_PATCH = (3, 5, 5)  # Frames, rows, columns.
+_N_PATCHES = 20_000
+_N_DIRECTIONS = 64
+_TINY = 1e-12  # Added to both sides of a ratio, so that a still result of a still clip scores 1.
+
+
+def scorecard(
+    video: Frames, train: Frames, unseen: Frames | None = None, late: int | None = None
+) -> dict[str, float]:
+    """Score a synthesis against the frames that it was learned from, and real frames that it never saw.
+
+    A step is the RMS difference of consecutive frames.
+
+    - `detail`: RMS spatial gradient after removing the clip's own mean frame, late ÷ train.
+    - `motion`: RMS step, late ÷ train.
+    - `jump`: largest step, all of `video` ÷ train.
+    - `drift`: RMS gap between the mean frames of late and train ÷ RMS deviation of train from its mean.
+    - `novelty`: median distance to the nearest training frame, late ÷ unseen. It needs `unseen`.
+    - `patch`: sliced Wasserstein-1 distance between 5×5×3 patches of late and train ÷ the mean absolute
+      projection of train's.
+
+    A series has no `detail` or `patch`. It gets `spread`: RMS deviation from its own mean, late ÷ train.
+
+    Args:
+        late: How many frames at the end of `video` count as late. By default, the second half.
+    """
+    train = as_frames(train, "training clip", min_frames=2)
+    video = matching(video, train, "synthesis", min_frames=2)
+    if late is not None and not 2 <= late <= len(video):
+        raise DataError(f"late={late} must lie between 2 and the {len(video)} frames of the synthesis.")
+    tail = video[-(late or max(len(video) // 2, 2)) :]
+    train_mean, tail_mean = mean_frame(train), mean_frame(tail)
+    train_steps, video_steps = steps(train), steps(video)
+    deviation = _deviation(train, train_mean)
+
+    if video.ndim == 4:
+        scores = {"detail": _ratio(_gradient(tail, tail_mean), _gradient(train, train_mean))}
+    else:
+        scores = {"spread": _ratio(_deviation(tail, tail_mean), deviation)}
+    scores["motion"] = _ratio(_rms(video_steps[1 - len(tail) :]), _rms(train_steps))
+    scores["jump"] = _ratio(video_steps.max(), train_steps.max())
+    scores["drift"] = float(_rms(tail_mean - train_mean) / (deviation + _TINY))
+    if unseen is not None:
+        unseen = matching(unseen, train, "unseen clip")
+        scores["novelty"] = _ratio(_novelty(tail, train, train_mean), _novelty(unseen, train, train_mean))
+    if video.ndim == 4:
+        scores["patch"] = _patch_distance(tail, train, train_mean)
+    return scores
+
+
+def is_alive(scores: Mapping[str, float]) -> bool:
+    """Whether `detail` (for a series, `spread`) and `motion` lie in 0.4–1.5, and `drift` is under 1."""
+    contrast = scores["detail" if "detail" in scores else "spread"]
+    return 0.4 <= contrast <= 1.5 and 0.4 <= scores["motion"] <= 1.5 and scores["drift"] < 1
+
+
+def matching(frames: Frames, reference: Tensor, name: str, min_frames: int = 1) -> Tensor:
+    """Checked `frames` on the device of `reference`, if their frames have its shape."""
+    frames = as_frames(frames, name, min_frames)
+    if frames.shape[1:] != reference.shape[1:]:
+        raise DataError(
+            f"The {name} has frames of shape {tuple(frames.shape[1:])}, which do not match "
+            f"{tuple(reference.shape[1:])}. Read both with the same size and colour."
+        )
+    return frames.to(reference.device)
+
+
+def mean_frame(frames: Tensor) -> Tensor:
+    """The mean over time, as floats. That of a still clip is exactly its frame."""
+    first = to_float(frames[0], working_dtype(frames))
+    return first + torch.stack([(block - first).sum(0) for block in _blocks(frames)]).sum(0) / len(frames)
+
+
+def steps(frames: Tensor) -> Tensor:
+    """The RMS difference `(T − 1,)` between each frame and the next."""
+    pairs = zip(_blocks(frames[1:]), _blocks(frames[:-1]), strict=True)
+    return torch.cat([(after - before).flatten(1).square().mean(1).sqrt() for after, before in pairs])
+
+
+def _blocks(frames: Tensor) -> Iterator[Tensor]:
+    for block in frames.split(max(_BLOCK_VALUES // frames[0].numel(), 1)):
+        yield to_float(block, working_dtype(frames))
+
+
+def _rms(values: Tensor) -> Tensor:
+    return values.square().mean().sqrt()
+
+
+def _ratio(value: Tensor, reference: Tensor) -> float:
+    return (float(value) + _TINY) / (float(reference) + _TINY)
+
+
+def _energies(frames: Tensor, mean: Tensor) -> Tensor:
+    return torch.cat(
+        [(block - mean).flatten(1).square().sum(1, dtype=torch.float64) for block in _blocks(frames)]
+    )
+
+
+def _deviation(frames: Tensor, mean: Tensor) -> Tensor:
+    return (_energies(frames, mean).mean() / mean.numel()).sqrt()
+
+
+def _gradient(frames: Tensor, mean: Tensor) -> Tensor:
+    sums = [(block - mean).diff(dim=axis).square().sum() for block in _blocks(frames) for axis in (-1, -2)]
+    return (torch.stack(sums).sum() / frames.numel()).sqrt()
+
+
+def _novelty(frames: Tensor, train: Tensor, mean: Tensor) -> Tensor:
+    # Inner products find the nearest frame. Its distance is then measured directly, so that replay gives 0.
+    products = project(frames.flatten(1), train.flatten(1), mean.flatten())
+    products -= project(frames.flatten(1), mean.reshape(1, -1), mean.flatten())
+    nearest = train[(_energies(train, mean) - 2 * products).argmin(1)]
+    pairs = zip(_blocks(frames), _blocks(nearest), strict=True)
+    return torch.cat([(a - b).flatten(1).norm(dim=1) for a, b in pairs]).quantile(0.5)
+
+
+def _patch_distance(frames: Tensor, train: Tensor, mean: Tensor) -> float:
+    size = (min(len(frames), len(train), _PATCH[0]), *map(min, train.shape[2:], _PATCH[1:]))
+    ours, theirs = _patches(frames, mean, size), _patches(train, mean, size)
+    directions = normal(seeded(1), (ours.shape[1], _N_DIRECTIONS), ours)
+    directions /= directions.norm(dim=0)
+    ours, theirs = (directions.T @ ours.T).sort().values, (directions.T @ theirs.T).sort().values
+    return float((ours - theirs).abs().mean() / (theirs.abs().mean() + _TINY))
+
+
+def _patches(frames: Tensor, mean: Tensor, size: tuple[int, ...]) -> Tensor:
+    """A fixed random sample of space-time patches, less the mean frame and their own means."""
+    depth, height, width = size
+    windows = frames.unfold(0, depth, 1).unfold(2, height, 1).unfold(3, width, 1)
+    background = mean.unfold(1, height, 1).unfold(2, width, 1).permute(1, 2, 0, 3, 4)
+    draws = torch.rand(3, _N_PATCHES, generator=seeded(0), dtype=torch.float64).to(frames.device)
+    t, y, x = ((draw * windows.shape[axis]).long() for draw, axis in zip(draws, (0, 2, 3), strict=True))
+    patches = (to_float(windows[t, :, y, x]) - background[y, x][:, :, None].float()).flatten(1)
+    return patches - patches.mean(1, keepdim=True)

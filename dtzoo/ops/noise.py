@@ -1,0 +1,35 @@
+"""Random draws. They come from a CPU generator, so that one seed gives one sequence on every device.
+
+Where a function takes `None` for the generator it returns the noise-free value, which lets a model
+synthesize and predict with the same code.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+
+def seeded(seed: int) -> torch.Generator:
+    """A new CPU generator."""
+    return torch.Generator().manual_seed(seed)
+
+
+def normal(generator: torch.Generator | None, shape: Sequence[int], like: Tensor) -> Tensor:
+    """Standard normal noise with the dtype and device of `like`, or zeros."""
+    if generator is None:
+        return like.new_zeros(tuple(shape))
+    return torch.randn(tuple(shape), generator=generator, dtype=like.dtype, device="cpu").to(like.device)
+
+
+def uniform(generator: torch.Generator | None, shape: Sequence[int], like: Tensor) -> Tensor:
+    """Uniform noise on [0, 1) with the dtype and device of `like`, or halves."""
+    if generator is None:
+        return like.new_full(tuple(shape), 0.5)
+    return torch.rand(tuple(shape), generator=generator, dtype=like.dtype, device="cpu").to(like.device)
+
+
+def categorical(generator: torch.Generator | None, logits: Tensor) -> Tensor:
+    """Indices along the last axis, drawn with probability ∝ exp(logits), or the most likely ones."""
+    draws = uniform(generator, logits.shape, logits).clamp_min(torch.finfo(logits.dtype).tiny)
+    return (logits - (-draws.log()).log()).argmax(-1)

@@ -1,0 +1,125 @@
+"""The passes over the pixels: inner products between frames, and linear mixtures of frames.
+
+Each takes `rows` of shape `(..., T, D)`, one flattened frame a row, and works through blocks of columns,
+so that no float copy of a clip is ever made. uint8 rows count as their values divided by 255.
+"""
+
+import functools
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+_CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conversion and its product.
+_GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.
+_MIN_COLUMNS = 256
+_EXACT_COLUMNS = 2**16  # Sums of this many products of int8 values cannot overflow int32.
+
+
+def working_dtype(rows: Tensor) -> torch.dtype:
+    """The float type in which blocks of `rows` are multiplied."""
+    return torch.float64 if rows.dtype == torch.float64 else torch.float32
+
+
+def gram_precision(rows: Tensor) -> float:
+    """Eigenvalues of `gram(rows)` below this share of the largest are rounding error."""
+    return 1e-11 if _exact_gram_applies(rows) or rows.dtype == torch.float64 else 2e-7
+
+
+def gram(rows: Tensor) -> Tensor:
+    """Inner products between mean-removed rows: `(..., T, D)` to float64 `(..., T, T)`."""
+    n_rows = rows.shape[-2]
+    total = rows.new_zeros((*rows.shape[:-1], n_rows), dtype=torch.float64)
+    if _exact_gram_applies(rows):
+        for columns in column_blocks(rows, limit=_EXACT_COLUMNS):
+            signed = (rows[:, columns] ^ 128).view(torch.int8)
+            total += torch._int_mm(signed, signed.T)
+    else:
+        for columns in column_blocks(rows):
+            block = _deviations(rows[..., columns])
+            total += block @ block.mT
+    # Measuring from the first row is exact for integers, so a still clip gives exact zeros.
+    total = total - total[..., :1, :]
+    total = total - total[..., :, :1]
+    return double_centre(total) * _unit(rows) ** 2
+
+
+def double_centre(products: Tensor) -> Tensor:
+    """The Gram matrix of the same vectors after their mean is removed."""
+    products = products - products.mean(-1, keepdim=True)
+    return products - products.mean(-2, keepdim=True)
+
+
+def squared_distances(products: Tensor) -> Tensor:
+    """All squared distances `(..., T, T)` between vectors with the Gram matrix `products`."""
+    norms = products.diagonal(dim1=-2, dim2=-1)
+    return (norms[..., :, None] + norms[..., None, :] - 2 * products).clamp_min(0)
+
+
+def mean_and_mixtures(weights: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
+    """The mean row `(..., D)` and `weights @ (rows - mean)` `(..., n, D)`, in one pass."""
+    dtype = working_dtype(rows)
+    averaging = weights.new_full((*weights.shape[:-2], 1, rows.shape[-2]), 1 / rows.shape[-2])
+    stacked = torch.cat([averaging, weights - weights.mean(-1, keepdim=True)], dim=-2)
+    stacked = (stacked * _unit(rows)).to(dtype)
+    out = rows.new_empty((*stacked.shape[:-1], rows.shape[-1]), dtype=dtype)
+    for columns in column_blocks(rows):
+        out[..., columns] = stacked @ _deviations(rows[..., columns])
+    return out[..., 0, :] + rows[..., 0, :].to(dtype) * _unit(rows), out[..., 1:, :]
+
+
+def project(rows: Tensor, onto: Tensor, mean: Tensor) -> Tensor:
+    """`(rows - mean) @ onto.T` as float64 `(T, n)`, for `onto` of shape `(n, D)`."""
+    total = rows.new_zeros((len(rows), len(onto)), dtype=torch.float64)
+    for columns in column_blocks(rows if len(rows) > len(onto) else onto):
+        block = rows[:, columns].to(mean.dtype) * _unit(rows) - mean[columns]
+        total += block @ onto[:, columns].to(mean.dtype).T
+    return total * _unit(onto)
+
+
+def mix(
+    weights: Tensor, rows: Tensor, offset: Tensor | None = None, dtype: torch.dtype | None = None
+) -> Tensor:
+    """`weights @ rows + offset`: `(N, T)` and `(T, D)` to `(N, D)`.
+
+    With `dtype=torch.uint8` each block is scaled, rounded and clipped while it is still in cache.
+    """
+    work = working_dtype(rows)
+    out = rows.new_empty((len(weights), rows.shape[-1]), dtype=dtype or work)
+    scale, rounding = (255, 0.5) if dtype == torch.uint8 else (1, 0)
+    weights = (weights * (scale * _unit(rows))).to(work)
+    for columns in column_blocks(out if len(out) > len(rows) else rows):
+        block = weights @ rows[:, columns].to(work)
+        block += rounding if offset is None else offset[columns] * scale + rounding
+        out[:, columns] = block.clamp_(0, 255) if dtype == torch.uint8 else block
+    return out
+
+
+def column_blocks(rows: Tensor, limit: int | None = None) -> Iterator[slice]:
+    """Slices of the last axis of `rows`, each as large as suits its device."""
+    n_columns = rows.shape[-1]
+    budget = _CPU_BLOCK if rows.device.type == "cpu" else _GPU_BLOCK
+    width = max(budget * n_columns // max(rows.numel(), 1) // 64 * 64, _MIN_COLUMNS)
+    width = min(width, limit or width)
+    return (slice(start, start + width) for start in range(0, n_columns, width))
+
+
+def _unit(rows: Tensor) -> float:
+    return 1 / 255 if rows.dtype == torch.uint8 else 1.0
+
+
+def _deviations(block: Tensor) -> Tensor:
+    """A float copy of `block` less its first row, so that a bright background costs no precision."""
+    copy = block.to(working_dtype(block), copy=True, memory_format=torch.contiguous_format)
+    return copy.sub_(copy[..., :1, :].clone())
+
+
+def _exact_gram_applies(rows: Tensor) -> bool:
+    return rows.dtype == torch.uint8 and rows.ndim == 2 and rows.device.type == "cpu" and _has_fast_int8()
+
+
+@functools.cache
+def _has_fast_int8() -> bool:
+    """Whether torch's private int8 product exists and is fast. Without VNNI it is a slow plain loop."""
+    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
+    return hasattr(torch, "_int_mm") and bool(capabilities.get("avx512_vnni"))
