@@ -3,6 +3,7 @@
 from dtzoo import metrics
 from dtzoo.errors import DtzooError, DtzooWarning
 from dtzoo.frames import Clip
+from dtzoo.io import read_video, write_video
 from dtzoo.models import Model, create_model, list_models, load, register_model
 from dtzoo.version import __version__
 
@@ -16,5 +17,7 @@ __all__ = [
     "list_models",
     "load",
     "metrics",
+    "read_video",
     "register_model",
+    "write_video",
 ]
