@@ -3,7 +3,7 @@
 from dtzoo import metrics
 from dtzoo.errors import DtzooError, DtzooWarning
 from dtzoo.frames import Clip
-from dtzoo.io import read_video, write_video
+from dtzoo.io import read_motion, read_video, write_motion, write_video
 from dtzoo.models import Model, create_model, list_models, load, register_model
 from dtzoo.version import __version__
 
@@ -17,7 +17,9 @@ __all__ = [
     "list_models",
     "load",
     "metrics",
+    "read_motion",
     "read_video",
     "register_model",
+    "write_motion",
     "write_video",
 ]

@@ -1,6 +1,15 @@
 """Reading and writing video, motion capture and plots."""
 
+from dtzoo.io.motion import MOTION_SUFFIXES, check_motion_output, read_motion, write_motion
 from dtzoo.io.reading import read_video
 from dtzoo.io.writing import check_video_output, write_video
 
-__all__ = ["check_video_output", "read_video", "write_video"]
+__all__ = [
+    "MOTION_SUFFIXES",
+    "check_motion_output",
+    "check_video_output",
+    "read_motion",
+    "read_video",
+    "write_motion",
+    "write_video",
+]

@@ -1,0 +1,132 @@
+"""Reading and writing motion capture and other series, in the format that the suffix names."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from dtzoo.checks import Count, Index, Positive, checked
+from dtzoo.errors import DataError, FileError, OptionError
+from dtzoo.files import PathLike, existing, expand
+from dtzoo.frames import DEFAULT_FPS, Clip, as_frames
+from dtzoo.io.motion.amc import check_asf_beside, read_amc, write_amc
+from dtzoo.io.motion.asf import find_asf
+from dtzoo.io.motion.bvh import read_bvh, write_bvh
+from dtzoo.io.motion.metadata import Like, Metadata, Motion, metadata_of, open_motion
+from dtzoo.io.motion.rig import to_poses, to_series, without_rest_pose
+from dtzoo.io.motion.table import read_table, write_table
+from dtzoo.io.writing import write_video
+
+MOTION_SUFFIXES = (".bvh", ".amc", ".csv", ".tsv", ".npy")
+
+
+@checked
+def read_motion(
+    path: PathLike, start: Index = 0, frames: Count | None = None, *, skeleton: PathLike | None = None
+) -> Clip:
+    """Read a series `(T, D)` from a BVH, AMC, CSV, TSV or `.npy` file.
+
+    Motion capture comes back stationary: continuous angles, and the root's travel in place of its position.
+    The clip's metadata holds what `write_motion` needs to undo that.
+
+    Args:
+        path: The file. Its suffix names the format.
+        start: Frames to skip. A T-pose that a converter added does not count.
+        frames: The most frames to keep. By default, all.
+        skeleton: The ASF file of an AMC file. By default it is found beside it: 07.asf for 07_01.amc.
+    """
+    found = existing(path)
+    suffix, fps, metadata = _suffix(found), DEFAULT_FPS, Metadata()
+    if skeleton is not None and suffix != ".amc":
+        raise OptionError(
+            f"Only an AMC file takes a skeleton, and '{path}' is not one. Leave out `skeleton`."
+        )
+    if suffix == ".npy":
+        series = _read_array(found)
+    elif suffix in (".csv", ".tsv"):
+        series, fps, metadata.columns, metadata.clocks = read_table(found)
+        for clock in metadata.clocks:
+            clock.first += start * clock.step
+    else:
+        if suffix == ".amc":
+            take, metadata.acclaim = read_amc(
+                found, find_asf(found) if skeleton is None else existing(skeleton)
+            )
+        else:
+            take = read_bvh(found)
+        take = without_rest_pose(take)
+        series, metadata.rig = to_series(take, min(start, len(take.poses) - 1))
+        fps, metadata.columns = take.fps, metadata.rig.column_names()
+    if start >= len(series):
+        raise DataError(
+            f"'{path}' has {len(series)} frames, so none is left after start={start}. Start earlier."
+        )
+    kept = as_frames(np.array(series[start:][:frames], order="C"), f"series in '{path}'")
+    return Clip(kept, fps, metadata.model_dump(mode="json", exclude_defaults=True))
+
+
+@checked
+def write_motion(path: PathLike, motion: Motion, like: Like = None, fps: Positive | None = None) -> None:
+    """Write a series as BVH, AMC (with its ASF beside it), CSV, TSV or `.npy`, in constant memory.
+
+    Args:
+        path: The file. Its suffix names the format.
+        motion: A clip from `read_motion`, a series `(T, D)`, or an iterable of its chunks.
+        like: The clip that supplies the skeleton or the names of the columns, and the rate.
+        fps: Another rate at which to play the same frames.
+    """
+    chunks, like = open_motion(motion, like)
+    check_motion_output(path, like)
+    target, metadata = expand(path), metadata_of(like)
+    suffix, rig, fps = _suffix(target), metadata.rig, fps or (like.fps if like else DEFAULT_FPS)
+    if suffix == ".bvh" and rig:
+        write_bvh(target, rig.skeleton, to_poses(chunks, rig), fps)
+    elif suffix == ".amc" and rig and metadata.acclaim:
+        write_amc(target, rig.skeleton, metadata.acclaim, to_poses(chunks, rig), fps)
+    elif suffix == ".npy":
+        write_video(target, map(torch.from_numpy, chunks))
+    else:
+        write_table(target, chunks, metadata.columns, metadata.clocks, fps)
+
+
+def check_motion_output(path: PathLike, like: Clip | None = None) -> None:
+    """Refuse a path to which `write_motion` could not write frames such as those of `like`."""
+    target, metadata = expand(path), metadata_of(like)
+    suffix = _suffix(target)
+    if suffix in (".bvh", ".amc") and metadata.rig is None:
+        raise FileError(
+            f"Cannot write '{path}': the series has no skeleton. Write .csv or .npy, "
+            "or pass the motion capture that it was made from as `like`."
+        )
+    if suffix == ".amc":
+        if metadata.acclaim is None:
+            raise FileError(
+                f"Cannot write '{path}': AMC needs an ASF skeleton, and this one is BVH. Write .bvh."
+            )
+        check_asf_beside(target, metadata.acclaim)
+
+
+def _suffix(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix == ".asf":
+        raise FileError(f"'{path}' names a skeleton, which holds no motion. Name the .amc file instead.")
+    if suffix not in MOTION_SUFFIXES:
+        raise FileError(f"'{path}' is not named as a motion file. Use one of {', '.join(MOTION_SUFFIXES)}.")
+    return suffix
+
+
+def _read_array(path: Path) -> np.ndarray:
+    try:
+        array = np.lib.format.open_memmap(path, mode="r")
+    except (OSError, ValueError, EOFError):
+        raise FileError(
+            f"'{path}' is not a whole array of numbers. Write it again with `numpy.save`."
+        ) from None
+    if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":
+        raise DataError(
+            f"'{path}' holds {array.dtype} of shape {array.shape}. A series is real, (T, D) or (T,)."
+        )
+    array = array[:, None] if array.ndim == 1 else array
+    return array.astype(
+        np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64, copy=False
+    )
