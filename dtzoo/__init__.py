@@ -1,6 +1,6 @@
 """dtzoo: learn a dynamic texture from a short clip, then synthesize, edit and recognise it."""
 
-from dtzoo import metrics
+from dtzoo import metrics, recognition
 from dtzoo.errors import DtzooError, DtzooWarning
 from dtzoo.frames import Clip
 from dtzoo.io import read_motion, read_video, write_motion, write_video
@@ -19,6 +19,7 @@ __all__ = [
     "metrics",
     "read_motion",
     "read_video",
+    "recognition",
     "register_model",
     "write_motion",
     "write_video",
