@@ -1,6 +1,6 @@
 """Reading and writing video, motion capture and plots."""
 
-from dtzoo.io.motion import MOTION_SUFFIXES, check_motion_output, read_motion, write_motion
+from dtzoo.io.motion import MOTION_SUFFIXES, check_motion_output, read_motion, render_motion, write_motion
 from dtzoo.io.reading import read_video
 from dtzoo.io.writing import check_video_output, write_video
 
@@ -10,6 +10,7 @@ __all__ = [
     "check_video_output",
     "read_motion",
     "read_video",
+    "render_motion",
     "write_motion",
     "write_video",
 ]

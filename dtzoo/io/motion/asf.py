@@ -53,7 +53,8 @@ def find_asf(amc: Path) -> Path:
             "or name it with `skeleton`."
         )
     warnings.warn(
-        f"No skeleton is named after '{amc}', so '{beside[0].name}' is used. Name the right one with `skeleton`.",
+        f"No skeleton is named after '{amc}', so '{beside[0].name}' is used. "
+        "If it is not the right one, name that with `skeleton`.",
         DtzooWarning,
         stacklevel=2,
     )

@@ -63,9 +63,8 @@ def _read_hierarchy(lines: list[Line], end: Line) -> Skeleton:
     joints: list[Joint] = []
     nested: list[int] = []  # The joints whose braces are open.
     while (line := next(rest)) is not end or nested:
-        if not nested:
-            allowed = ["ROOT"]
-        else:
+        allowed = ["ROOT"]
+        if nested:
             allowed = ["JOINT", "End Site", "}"] if joints[nested[-1]].name else ["}"]
         if _expect(line, *allowed) == "}":
             nested.pop()

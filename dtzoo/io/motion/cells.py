@@ -117,7 +117,8 @@ def _decimal_mark(rows: list[Row], columns: list[int], delimiter: str) -> str:
     if len(witnesses) == 2:
         (first, early), (second, late) = sorted(witnesses.values())
         raise second.error(
-            f"{quoted(late)} has another decimal mark than {quoted(early)} on line {first.number}. Use one of them."
+            f"{quoted(late)} has another decimal mark than {quoted(early)} on line {first.number}. "
+            "Use one mark throughout."
         )
     if witnesses:
         return next(iter(witnesses))

@@ -14,7 +14,7 @@ from dtzoo.io.motion.asf import find_asf
 from dtzoo.io.motion.bvh import read_bvh, write_bvh
 from dtzoo.io.motion.metadata import Like, Metadata, Motion, metadata_of, open_motion
 from dtzoo.io.motion.rig import to_poses, to_series, without_rest_pose
-from dtzoo.io.motion.table import read_table, write_table
+from dtzoo.io.motion.table import read_csv, write_csv
 from dtzoo.io.writing import write_video
 
 MOTION_SUFFIXES = (".bvh", ".amc", ".csv", ".tsv", ".npy")
@@ -44,7 +44,7 @@ def read_motion(
     if suffix == ".npy":
         series = _read_array(found)
     elif suffix in (".csv", ".tsv"):
-        series, fps, metadata.columns, metadata.clocks = read_table(found)
+        series, fps, metadata.columns, metadata.clocks = read_csv(found)
         for clock in metadata.clocks:
             clock.first += start * clock.step
     else:
@@ -86,7 +86,7 @@ def write_motion(path: PathLike, motion: Motion, like: Like = None, fps: Positiv
     elif suffix == ".npy":
         write_video(target, map(torch.from_numpy, chunks))
     else:
-        write_table(target, chunks, metadata.columns, metadata.clocks, fps)
+        write_csv(target, chunks, metadata.columns, metadata.clocks, fps)
 
 
 def check_motion_output(path: PathLike, like: Clip | None = None) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 from pydantic import BaseModel
-from scipy.interpolate import make_smoothing_spline
 from scipy.spatial.transform import Rotation
 
 from dtzoo.io.motion.angles import follow, rotation_vectors, wrap, yaw, yaw_of
@@ -186,6 +185,8 @@ def _heading(facing: np.ndarray, fps: float) -> np.ndarray:
     Turns add up when a series is played, and so would a model's errors in them. A straight take therefore
     gets no turn at all, and whatever is made from it stays straight.
     """
+    from scipy.interpolate import make_smoothing_spline  # Slow to import.
+
     if len(facing) >= 5:
         stiffness = min(fps / (2 * np.pi * _TURN_HERTZ), 1e3) ** 4
         frames = np.arange(len(facing), dtype=float)

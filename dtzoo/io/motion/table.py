@@ -52,7 +52,7 @@ class Clock(BaseModel):
     per_second: float | None
 
 
-def read_table(path: Path) -> tuple[np.ndarray, float, list[str] | None, list[Clock]]:
+def read_csv(path: Path) -> tuple[np.ndarray, float, list[str] | None, list[Clock]]:
     """The signals `(T, D)`, their rate, their names if there is a header, and the columns that only count."""
     rows, delimiter = split_rows(read_lines(path))
     header, rows = _header_and_data(rows, path)
@@ -145,7 +145,7 @@ def _is_numeric(rows: list[Row], column: int, label: str) -> bool:
 
 
 def _clocks(values: np.ndarray, names: list[str] | None, rows: list[Row]) -> list[Clock]:
-    """Columns that rise and are named as time or index, and a first one that rises evenly, whatever its name."""
+    """Columns that rise and are named as time or index, and any first one that rises evenly."""
     clocks = []
     for column, steps in enumerate(np.diff(values, axis=0).T if len(values) > 1 else []):
         name = names[column] if names else ""
@@ -181,7 +181,7 @@ def _warn(row: Row, text: str) -> None:
     warnings.warn(f"{row.line.place}: {text}", DtzooWarning, stacklevel=2)
 
 
-def write_table(
+def write_csv(
     path: Path, chunks: Iterable[np.ndarray], names: list[str] | None, clocks: list[Clock], fps: float
 ) -> None:
     """Write chunks of signals, each value with the digits that it takes to read it back exactly."""
