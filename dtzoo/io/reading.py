@@ -1,15 +1,27 @@
-"""Reading a clip from a video file, a folder of frames or an array."""
+"""Reading a clip from a video file, a folder of frames, an animated image or an array."""
 
-import av
-import numpy as np
+import itertools
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
 import torch
-from PIL import Image
+from torch import Tensor
 
 from dtzoo.checks import Count, Index, checked
-from dtzoo.errors import FileError
+from dtzoo.devices import free_memory
+from dtzoo.errors import DataError, FileError, OptionError
 from dtzoo.files import PathLike, existing
-from dtzoo.frames import DEFAULT_FPS, Clip
+from dtzoo.frames import Clip
+from dtzoo.io.ffmpeg.decoding import open_video
+from dtzoo.io.folders import open_folder
+from dtzoo.io.framing import Framing, Source, with_longer_side
+from dtzoo.io.images import IMAGE_SUFFIXES, open_animation
+from dtzoo.io.npy import open_npy
 from dtzoo.models.core.monitor import Monitor
+
+_MOST_MEMORY = 0.9  # The share of free memory that a clip may take. The decoder needs the rest.
+_ADVISED_MEMORY = 0.3  # The share that leaves room for a fit.
 
 
 @checked
@@ -23,31 +35,83 @@ def read_video(
     *,
     monitor: Monitor | None = None,
 ) -> Clip:
-    """Read uint8 frames `(T, C, H, W)` and their rate."""
-    import itertools
+    """Read a video file, a folder of frames or a `.npy` array as a player would show it.
 
-    def shaped(image: Image.Image) -> np.ndarray:
-        image = image.convert("L" if gray else "RGB")
-        if crop:
-            image = image.crop((crop[1], crop[0], crop[1] + crop[3], crop[0] + crop[2]))
-        if isinstance(size, int):
-            image = image.resize([max(round(side * size / max(image.size)), 1) for side in image.size])
-        elif size:
-            image = image.resize(size[::-1])
-        return np.atleast_3d(np.asarray(image)).transpose(2, 0, 1)
+    The frames are uint8 `(T, C, H, W)`, but a float array stays float.
 
-    found, stop, fps = existing(path), frames and start + frames, DEFAULT_FPS
-    if found.suffix == ".npy":
-        return Clip(torch.from_numpy(np.load(found)[start:stop]))
-    if found.is_dir():
-        names = sorted(found.glob("*.png"), key=lambda name: (len(name.name), name))
-        pictures = [shaped(Image.open(name)) for name in names[start:stop]]
-    else:
-        try:
-            with av.open(f"file:{found}") as container:
-                fps = float(container.streams.video[0].guessed_rate or fps)
-                decoded = itertools.islice(container.decode(video=0), start, stop)
-                pictures = [shaped(frame.to_image()) for frame in decoded]
-        except av.FFmpegError:
-            raise FileError(f"'{path}' is not a video.") from None
-    return Clip(torch.from_numpy(np.stack(pictures)).contiguous(), fps)
+    Args:
+        path: A local file or folder, never a URL or a pattern.
+        size: `(height, width)`, or the length of the longer side with the aspect kept.
+        gray: Whether to keep one channel, the luma.
+        start: The first frame to read, counted from 0.
+        frames: The most frames to read. By default, all.
+        crop: `(top, left, height, width)` in pixels of the picture as shown, cut out before resizing.
+        monitor: Hears of the progress.
+    """
+    found = existing(path)
+    source = _open(found)
+    framing = Framing.plan(source.shown, size, crop, gray)
+    count = min(source.count - start, frames or source.count)
+    if source.cut_short and count != frames:
+        raise _cut_short(found, source.count)
+    if count <= 0:
+        raise _past_the_end(found, start, source.count)
+    shape = (count, 1 if gray else source.channels, *framing.size)
+    _check_memory(found, shape, source.dtype)
+    pictures = itertools.islice(source.pictures(start, framing), frames)
+    video = _gather(pictures, torch.empty(shape, dtype=source.dtype), monitor or Monitor())
+    if source.cut_short and len(video) != frames:
+        raise _cut_short(found, start + len(video))
+    if not len(video):  # The estimate was a little high.
+        raise _past_the_end(found, start, sum(1 for _ in source.pictures(0, framing)))
+    return Clip(video, source.fps)
+
+
+def _open(path: Path) -> Source:
+    if path.is_dir():
+        return open_folder(path)
+    if path.suffix.lower() == ".npy":
+        return open_npy(path)
+    if path.suffix.lower() in IMAGE_SUFFIXES - {".gif"}:
+        return open_animation(path)
+    return open_video(path)
+
+
+def _gather(pictures: Iterator[Tensor], video: Tensor, monitor: Monitor) -> Tensor:
+    """`pictures`, copied into the room that `video` has for about that many."""
+    room, count = video.numpy(), 0  # NumPy separates interleaved channels twice as fast as torch.
+    for count, picture in enumerate(itertools.islice(pictures, len(video)), 1):
+        monitor.progress("reading", count - 1, len(video))
+        room[count - 1] = picture.numpy()
+    unexpected = [picture.expand_as(video[0])[None] for picture in pictures]
+    monitor.progress("reading", len(video), len(video))
+    return torch.cat([video, *unexpected]) if unexpected else video[:count]
+
+
+def _check_memory(path: Path, shape: tuple[int, ...], dtype: torch.dtype) -> None:
+    count, _, height, width = shape
+    needed, free = math.prod(shape) * dtype.itemsize, free_memory()
+    if needed <= _MOST_MEMORY * free:
+        return
+    share = _ADVISED_MEMORY * free / needed
+    side = max(int(max(height, width) * math.sqrt(share)), 1)
+    smaller = with_longer_side((height, width), side)
+    cures = [f"data.size={side} ({smaller[1]}×{smaller[0]})"]
+    if int(count * share) >= 2:
+        cures.append(f"data.frames={int(count * share)}")
+    raise DataError(
+        f"'{path}' is too large for memory: {count} frames of {width}×{height} take {needed / 1e9:.3g} GB, "
+        f"and {free / 1e9:.3g} GB is free. Use {' or '.join(cures)}."
+    )
+
+
+def _cut_short(path: Path, count: int) -> FileError:
+    whole = count - 8  # Frames are stored out of order, so the last few may depend on lost ones.
+    rescue = f", or read what is left with data.start=0 data.frames={whole}" if whole >= 2 else ""
+    return FileError(f"'{path}' is truncated: its end is missing. Copy or download it again{rescue}.")
+
+
+def _past_the_end(path: Path, start: int, count: int) -> OptionError:
+    return OptionError(
+        f"data.start={start} is past the end of '{path}', whose frames are 0 to {count - 1}. Start earlier."
+    )
