@@ -1,7 +1,5 @@
 """Timing and recording, shared by every benchmark."""
 
-import csv
-import io
 import os
 import statistics
 import time
@@ -12,7 +10,8 @@ from typing import Any
 
 import torch
 
-from dtzoo.files import write_text
+from dtzoo.devices import describe_device
+from dtzoo.files import write_table
 
 RESULTS = Path(os.environ.get("DTZOO_RESULTS", Path(__file__).parent / "results"))
 
@@ -53,18 +52,15 @@ def seconds(work: Callable[[], object], repeats: int = 3, warm_up: bool = True) 
 def record(name: str, rows: Sequence[Mapping[str, Any] | Ratio]) -> None:
     """Print `rows`, and write them to `results/NAME.csv` with the hardware."""
     machine = {
-        "cpu": f"{getattr(torch.cpu, 'get_capabilities', dict)().get('cpu_name', 'unknown')}",
+        "cpu": describe_device(torch.device("cpu")),
         "threads": torch.get_num_threads(),
         "gpu": torch.cuda.get_device_name() if torch.cuda.is_available() else "none",
         "torch": torch.__version__,
     }
     table = [{**(row.row() if isinstance(row, Ratio) else row), **machine} for row in rows]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list({key: None for row in table for key in row}), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({k: f"{v:.4g}" if isinstance(v, float) else v for k, v in row.items()} for row in table)
-    print(text.getvalue())
-    write_text(RESULTS / f"{name}.csv", text.getvalue())
+    header, path = list({key: None for row in table for key in row}), RESULTS / f"{name}.csv"
+    write_table(path, header, ([row.get(key) for key in header] for row in table))
+    print(path.read_text(encoding="utf-8"))
 
 
 def _synchronize() -> None:

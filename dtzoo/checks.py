@@ -4,9 +4,9 @@ import difflib
 import functools
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
+from typing import Annotated, Any, ParamSpec, Self, TypeVar, get_type_hints
 
-from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from dtzoo.errors import OptionError
 
@@ -20,6 +20,23 @@ Share = Annotated[float, Field(ge=0, le=1)]
 _CONFIG = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
 P = ParamSpec("P")
 R = TypeVar("R")
+
+
+class Settings(BaseModel):
+    """Typed values taken from a command's config."""
+
+    model_config = ConfigDict(allow_inf_nan=False, frozen=True, coerce_numbers_to_str=True)
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> Self:
+        """The fields of this class from `config`, raising `OptionError` on a bad value."""
+        try:
+            return cls.model_validate(config)
+        except ValidationError as error:
+            name = str(error.errors()[0]["loc"][0])
+            raise _bad_value(
+                name, config.get(name), [e for e in error.errors() if e["loc"][0] == name]
+            ) from None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
@@ -72,7 +89,10 @@ def _convert(name: str, adapter: TypeAdapter[Any], value: Any) -> Any:
     try:
         return adapter.validate_python((value,))[0]
     except ValidationError as error:
-        reasons = dict.fromkeys(problem["msg"].removeprefix("Input ") for problem in error.errors())
-        shown = repr(value) if len(repr(value)) <= 60 else f"<{type(value).__name__}>"
-        reason = ", or ".join(text[0].lower() + text[1:] for text in reasons)
-        raise OptionError(f"Bad value {name}={shown}: {reason}.") from None
+        raise _bad_value(name, value, error.errors()) from None
+
+
+def _bad_value(name: str, value: Any, problems: Iterable[Mapping[str, Any]]) -> OptionError:
+    reasons = dict.fromkeys(problem["msg"].removeprefix("Input ") for problem in problems)
+    shown = repr(value) if len(repr(value)) <= 60 else f"<{type(value).__name__}>"
+    return OptionError(f"Bad value {name}={shown}: {', or '.join(r[0].lower() + r[1:] for r in reasons)}.")

@@ -1,7 +1,9 @@
 """Choosing a torch device, and asking how much memory it has."""
 
 import contextlib
+import platform
 from pathlib import Path
+from typing import Any
 
 import psutil
 import torch
@@ -28,6 +30,24 @@ def resolve_device(device: str | torch.device = "auto") -> torch.device:
     except (RuntimeError, AssertionError, ImportError):
         raise DeviceError(f"The device '{device}' cannot be used here. Use device=cpu.") from None
     return resolved
+
+
+def cpu_capabilities() -> dict[str, Any]:
+    """What torch knows of the processor. Older releases of torch say nothing."""
+    return dict(torch.cpu.get_capabilities()) if hasattr(torch.cpu, "get_capabilities") else {}
+
+
+def describe_device(device: torch.device) -> str:
+    """The name of the hardware behind `device`."""
+    if device.type == "cuda":
+        return torch.cuda.get_device_name(device)
+    return cpu_capabilities().get("cpu_name") or platform.machine()
+
+
+def synchronize(device: torch.device) -> None:
+    """Wait for the work queued on `device`, so that a clock can be read."""
+    if device.type == "cuda":
+        torch.cuda.synchronize(device)
 
 
 def free_memory(device: torch.device | None = None) -> int:

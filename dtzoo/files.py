@@ -1,9 +1,11 @@
 """Finding input files, and writing output so that only a complete file replaces an old one."""
 
 import contextlib
+import csv
 import os
+import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from dtzoo.errors import FileError
@@ -27,6 +29,20 @@ def existing(path: PathLike) -> Path:
 def expand(path: PathLike) -> Path:
     """`path` with `~` expanded. A name such as `~draft.mp4`, which is nobody's home, stays as it is."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def check_writable(path: PathLike, source: PathLike | None = None, folder: bool = False) -> None:
+    """Refuse, before long work, an output that could not be written or would replace its own `source`."""
+    target = expand(path).resolve()
+    if source and target == expand(source).resolve():
+        raise FileError(f"Writing '{path}' would replace the input. Choose another name.")
+    try:
+        parent = next(parent for parent in target.parents if parent.exists())
+        if target.is_dir() and not folder:
+            raise FileError(f"Cannot write '{path}': it is a folder. Name a file.")
+        tempfile.TemporaryFile(dir=parent).close()
+    except (OSError, StopIteration) as error:
+        raise FileError(f"Cannot write '{path}': {getattr(error, 'strerror', 'no such folder')}.") from None
 
 
 @contextlib.contextmanager
@@ -59,3 +75,14 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text through `replacing`."""
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", errors="replace", newline="")
+
+
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write CSV through `replacing`, with floats to six digits."""
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows([f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row] for row in rows)

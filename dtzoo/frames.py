@@ -15,6 +15,7 @@ from dtzoo.errors import DataError
 # `as_frames` checks these, with better messages than `checked` could give.
 Frames = Annotated[Tensor | np.ndarray, SkipValidation]
 DEFAULT_FPS = 25.0
+_BLOCK_VALUES = 2**21
 _OVERSHOOT = 0.01  # Rounding in a caller's resize or colour conversion may leave [0, 1] by this much.
 
 
@@ -85,6 +86,22 @@ def to_uint8(frames: Tensor) -> Tensor:
     if frames.dtype == torch.uint8:
         return frames
     return (frames.float() * 255).add_(0.5).clamp_(0, 255).to(torch.uint8)
+
+
+def float_blocks(frames: Tensor, dtype: torch.dtype | None = None) -> Iterator[Tensor]:
+    """A few frames at a time as floats, so that the whole clip is never copied. Float64 stays float64."""
+    dtype = dtype or torch.promote_types(frames.dtype, torch.float32)
+    for block in frames.split(max(_BLOCK_VALUES // frames[0].numel(), 1)):
+        yield to_float(block, dtype)
+
+
+def mean_frame(frames: Tensor) -> Tensor:
+    """The mean over time, as floats. That of a still clip is exactly its frame."""
+    first = next(float_blocks(frames[:1]))[0]
+    total = torch.zeros_like(first)
+    for block in float_blocks(frames):
+        total += (block - first).sum(0)
+    return first + total / len(frames)
 
 
 def rechunk(chunks: Iterable[Tensor], size: int) -> Iterator[Tensor]:

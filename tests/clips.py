@@ -8,7 +8,10 @@ import dtzoo
 from dtzoo.frames import to_uint8
 
 # Arguments that shorten iterative fits. Models that are not listed run with their defaults.
-QUICK = {}
+QUICK = {
+    "gpdm": {"n_states": 4, "rounds": 1, "path_steps": 3},
+    "mk_gpdm": {"n_states": 4, "rounds": 1, "path_steps": 3, "weight_steps": 2},
+}
 
 
 def quick_model(name, **arguments):

@@ -23,7 +23,7 @@ def stack_lags(states: Tensor, order: int) -> Tensor:
 
 def least_squares(states: Tensor, order: int = 1) -> tuple[Tensor, Tensor]:
     """The coefficients [A₁ … A_p] `(..., n, p·n)` (eq. 2.11) and the noise covariance Q (eq. 2.13)."""
-    coefficients, residuals = _regress(stack_lags(states[..., :-1, :], order), states[..., order:, :])
+    coefficients, residuals = regress(stack_lags(states[..., :-1, :], order), states[..., order:, :])
     return coefficients, residuals.mT @ residuals / residuals.shape[-2]
 
 
@@ -50,7 +50,7 @@ def schwarz_order(states: Tensor, max_order: int = 8) -> int:
     count = len(targets)
     scores = []
     for order in range(1, max_order + 1):
-        residuals = _regress(past[:, : order * n], targets)[1]
+        residuals = regress(past[:, : order * n], targets)[1]
         # The floor makes all exact fits tie, so that the penalty picks the smallest.
         variances = torch.linalg.eigvalsh(residuals.T @ residuals / count).clamp_min(1e-10)
         scores.append(variances.log().sum() + order * n * n * math.log(count) / count)
@@ -98,8 +98,11 @@ def rollout(transition: Tensor, state: Tensor, inputs: Tensor) -> Tensor:
     return torch.stack(states)
 
 
-def _regress(past: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-    """Least squares by pseudo-inverse, since `lstsq` on CUDA assumes full rank. Columns are equilibrated."""
+def regress(past: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+    """The least-squares M in `targets ≈ past @ M.T`, and the residuals.
+
+    It uses a pseudo-inverse, since `lstsq` on CUDA assumes full rank.
+    """
     scale = reciprocal(past.norm(dim=-2, keepdim=True))
     solution = scale.mT * (torch.linalg.pinv(past * scale, rtol=1e-7) @ targets)
     return solution.mT, targets - past @ solution

@@ -1,6 +1,7 @@
 """Principal components through the T×T Gram matrix, the "method of snapshots"."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import torch
@@ -48,6 +49,21 @@ def order_for_energy(singular_values: Tensor, energy: float) -> int:
     variance = singular_values.square()
     missing = variance.flip(-1).cumsum(-1).flip(-1)
     return max(int((missing > (1 - energy) * missing[..., :1]).sum(-1).max()), 1)
+
+
+def order_above_noise(singular_values: Tensor, shape: Sequence[int]) -> int:
+    """How many singular values of mean-removed `(T, D)` data stand above a floor of white noise.
+
+    White noise fills the narrow band σ (1 ± √β), β being the aspect ratio (Marchenko and Pastur). All values
+    count unless the lower half lie in such a band and some lie above it: real textures keep decaying.
+    """
+    count, longer = sorted((shape[0] - 1, shape[1]))
+    if count < 16 or count > longer / 4:  # Too few values, or too wide a band, to tell noise from signal.
+        return len(singular_values)
+    middle, smallest = singular_values[[count // 2, count - 1]].tolist()
+    spread = math.sqrt(count / longer)
+    above = int((singular_values > 1.05 * middle * (1 + spread)).sum())
+    return above if above and smallest > 0.95 * middle * (1 - spread) else len(singular_values)
 
 
 def pca(rows: Tensor, n_components: int | Callable[[Tensor], int]) -> Components:

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from dtzoo.devices import cpu_capabilities
+
 _CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conversion and its product.
 _GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.
 _MIN_COLUMNS = 256
@@ -32,8 +34,7 @@ def gram(rows: Tensor) -> Tensor:
     total = rows.new_zeros((*rows.shape[:-1], n_rows), dtype=torch.float64)
     if _exact_gram_applies(rows):
         for columns in column_blocks(rows, limit=_EXACT_COLUMNS):
-            signed = (rows[:, columns] ^ 128).view(torch.int8)
-            total += torch._int_mm(signed, signed.T)
+            total += _exact_products(rows[:, columns])
     else:
         for columns in column_blocks(rows):
             block = _deviations(rows[..., columns])
@@ -42,6 +43,25 @@ def gram(rows: Tensor) -> Tensor:
     total = total - total[..., :1, :]
     total = total - total[..., :, :1]
     return double_centre(total) * _unit(rows) ** 2
+
+
+def unfolding_grams(clip: Tensor) -> list[Tensor]:
+    """For a mean-removed video, the float64 Gram matrices of its channels, of its rows and of its columns."""
+    exact = _exact_gram_applies(clip.flatten(1))
+    grams = [clip.new_zeros((size, size), dtype=torch.float64) for size in clip.shape[1:]]
+    # As in `gram`, floats are measured from the first frame and int8 from 128. The mean's part goes last.
+    origin = 128 if exact else clip[0].to(working_dtype(clip))
+    total = torch.zeros_like(clip[0], dtype=torch.int32 if exact else torch.float64)
+    for frame in clip:
+        values = frame if exact else frame - origin
+        total += values
+        for axis, products in enumerate(grams):
+            unfolding = _unfold(values, axis)
+            for block in unfolding.split(_EXACT_COLUMNS, dim=1):
+                products += _exact_products(block) if exact else block @ block.T
+    mean = total.double() / len(clip) - (origin if exact else 0)
+    means = [_unfold(mean, axis) for axis in range(3)]
+    return [(g - len(clip) * m @ m.T) * _unit(clip) ** 2 for g, m in zip(grams, means, strict=True)]
 
 
 def double_centre(products: Tensor) -> Tensor:
@@ -114,6 +134,16 @@ def _deviations(block: Tensor) -> Tensor:
     return copy.sub_(copy[..., :1, :].clone())
 
 
+def _unfold(frame: Tensor, axis: int) -> Tensor:
+    return frame.movedim(axis, 0).flatten(1)
+
+
+def _exact_products(block: Tensor) -> Tensor:
+    """Inner products between the rows of uint8 `block` less 128, as int32."""
+    signed = (block ^ 128).view(torch.int8)
+    return torch._int_mm(signed, signed.T)
+
+
 def _exact_gram_applies(rows: Tensor) -> bool:
     return rows.dtype == torch.uint8 and rows.ndim == 2 and rows.device.type == "cpu" and _has_fast_int8()
 
@@ -121,5 +151,4 @@ def _exact_gram_applies(rows: Tensor) -> bool:
 @functools.cache
 def _has_fast_int8() -> bool:
     """Whether torch's private int8 product exists and is fast. Without VNNI it is a slow plain loop."""
-    capabilities = getattr(torch.cpu, "get_capabilities", dict)()
-    return hasattr(torch, "_int_mm") and bool(capabilities.get("avx512_vnni"))
+    return hasattr(torch, "_int_mm") and bool(cpu_capabilities().get("avx512_vnni"))

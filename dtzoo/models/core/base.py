@@ -58,6 +58,7 @@ class Model(Learned, Generic[State]):
     takes_series: ClassVar[bool] = True
     can_loop: ClassVar[bool] = False
     min_frames: ClassVar[int] = 2
+    max_frames: ClassVar[int | None] = None
 
     arguments: dict[str, Any]
     template: Tensor
@@ -132,9 +133,19 @@ class Model(Learned, Generic[State]):
         return tuple(self.template.shape[1:])
 
     @property
+    def nbytes(self) -> int:
+        """The size of the learned state, which is that of a checkpoint without its header."""
+        return sum(tensor.nbytes for tensor in self.state_dict().values())
+
+    @property
     def block_size(self) -> int:
         """Frames made at once. It depends on the frame size alone, so chunking cannot change a sequence."""
         return min(max(_BLOCK_VALUES // math.prod(self.frame_shape), 1), _BLOCK_FRAMES)
+
+    @classmethod
+    def summary(cls) -> str:
+        """The model in one line."""
+        return (inspect.getdoc(cls) or cls.name).splitlines()[0]
 
     @classmethod
     def controls(cls) -> list[str]:
@@ -267,6 +278,11 @@ class Model(Learned, Generic[State]):
         if clip.ndim == 2 and not self.takes_series:
             raise UnsupportedError(
                 f"The model '{self.name}' needs a video (T, C, H, W), not a series. Use lds or phase_space."
+            )
+        if self.max_frames and len(clip) > self.max_frames:
+            raise DataError(
+                f"The clip has {len(clip)} frames, and '{self.name}' takes at most {self.max_frames} "
+                f"because it compares every pair. Use data.frames={self.max_frames} or fewer."
             )
         return clip
 

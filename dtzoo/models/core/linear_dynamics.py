@@ -10,6 +10,7 @@ from dtzoo.errors import DataError
 from dtzoo.models.core.learned import Learned
 from dtzoo.ops import dynamics
 from dtzoo.ops.noise import normal
+from dtzoo.ops.retiming import retime
 
 Estimator = Literal["yule_walker", "least_squares"]
 
@@ -43,6 +44,11 @@ class LinearDynamics(Learned):
         """The eigenvalues of the transition."""
         return torch.linalg.eigvals(self.transition)
 
+    @property
+    def variances(self) -> Tensor:
+        """The variance `(n,)` of each state over the clip."""
+        return self.covariance.diagonal()[: self.first_states.shape[1]]
+
     def fit(self, states: Tensor) -> None:
         """Learn from float64 states `(T, n)`."""
         order = self.order or dynamics.schwarz_order(states)
@@ -59,6 +65,10 @@ class LinearDynamics(Learned):
         self.first_states = states[:order].clone()
         stacked = dynamics.stack_lags(F.pad(states, (0, 0, order - 1, order - 1)), order)
         self.covariance = stacked.T @ stacked / len(states)
+
+    def retime(self, speed: float) -> None:
+        """Run at `speed` times the present pace, with the clip's covariance."""
+        self.transition, self.noise_factor = retime(self.transition, self.covariance, speed)
 
     def start(self) -> Tensor:
         """The stacked state at the start of the clip."""

@@ -38,7 +38,7 @@ def register_model(name: str) -> Callable[[type[M]], type[M]]:
             construct(self, **arguments)
             self.arguments = arguments
 
-        cls.__init__ = init  # type: ignore[method-assign]
+        cls.__init__ = init  # type: ignore[method-assign, assignment]
         cls.name = name
         _CLASSES[name] = cls
         return cls

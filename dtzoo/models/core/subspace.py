@@ -1,10 +1,12 @@
 """The linear map between frames and a few coordinates."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
 from dtzoo.models.core.learned import Learned
-from dtzoo.ops.pca import Components, order_for_energy, pca
+from dtzoo.ops.pca import Components, order_above_noise, order_for_energy, pca
 from dtzoo.ops.pixels import mix, project
 
 _MAX_COMPONENTS = 256
@@ -31,7 +33,7 @@ class Subspace(Learned):
     def fit(self, clip: Tensor, n_components: int | None = None, energy: float = 0.99) -> Tensor:
         """Learn the principal components of `clip`, and return its float64 states `(T, n)`."""
         rows = clip.flatten(1)
-        return self.adopt(pca(rows, lambda values: choose_order(values, rows.shape[1], n_components, energy)))
+        return self.adopt(pca(rows, lambda values: choose_order(values, rows.shape, n_components, energy)))
 
     def adopt(self, components: Components) -> Tensor:
         """Take on finished components, and return their states."""
@@ -47,12 +49,17 @@ class Subspace(Learned):
         return mix(states, self.basis, self.mean, dtype)
 
 
-def choose_order(singular_values: Tensor, n_values: int, n_components: int | None, energy: float) -> int:
-    """`n_components`, or else enough to hold `energy` of the variance; never more than the data's rank.
+def choose_order(
+    singular_values: Tensor, shape: Sequence[int], n_components: int | None, energy: float
+) -> int:
+    """How many components of `(T, D)` data to keep: `n_components`, but never more than the data's rank.
 
-    The automatic choice stops at 256 components, or at a basis of 1 GiB for frames of `n_values` numbers.
+    Without `n_components`, enough to hold `energy` of the variance, unless the singular values reach a floor
+    of white noise before that. This choice stops at 256 components, or at a basis of 1 GiB.
     """
     if n_components is not None:
         return min(n_components, order_for_energy(singular_values, 1.0))
-    affordable = min(_MAX_COMPONENTS, max(_MAX_BASIS_VALUES // n_values, 1))
-    return min(order_for_energy(singular_values, energy), affordable)
+    affordable = min(_MAX_COMPONENTS, max(_MAX_BASIS_VALUES // shape[1], 1))
+    return min(
+        order_for_energy(singular_values, energy), order_above_noise(singular_values, shape), affordable
+    )
