@@ -1,5 +1,23 @@
 """How good a synthesis is: statistics against real footage, and the error of predictions."""
 
-from dtzoo.metrics.scores import is_alive, scorecard
+from dtzoo.metrics.coding import compression, error_against_length, error_against_states
+from dtzoo.metrics.prediction import mse, prediction_errors, psnr, replay_errors, ssim
+from dtzoo.metrics.scores import cost, is_alive, scorecard, split
+from dtzoo.metrics.views import contact_sheet, space_time_slices
 
-__all__ = ["is_alive", "scorecard"]
+__all__ = [
+    "compression",
+    "contact_sheet",
+    "cost",
+    "error_against_length",
+    "error_against_states",
+    "is_alive",
+    "mse",
+    "prediction_errors",
+    "psnr",
+    "replay_errors",
+    "scorecard",
+    "space_time_slices",
+    "split",
+    "ssim",
+]

@@ -1,16 +1,16 @@
 """The scorecard. Error against the training frames rewards replay, so it compares statistics instead."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor
 
 from dtzoo.errors import DataError
-from dtzoo.frames import Frames, as_frames, to_float
+from dtzoo.frames import Frames, as_frames, float_blocks, mean_frame, to_float
 from dtzoo.ops.noise import normal, seeded
-from dtzoo.ops.pixels import project, working_dtype
+from dtzoo.ops.pixels import project
 
-_BLOCK_VALUES = 2**21
 _PATCH = (3, 5, 5)  # Frames, rows, columns.
 _N_PATCHES = 20_000
 _N_DIRECTIONS = 64
@@ -67,6 +67,30 @@ def is_alive(scores: Mapping[str, float]) -> bool:
     return 0.4 <= contrast <= 1.5 and 0.4 <= scores["motion"] <= 1.5 and scores["drift"] < 1
 
 
+def cost(scores: Mapping[str, float]) -> float:
+    """A scorecard as one number to minimise. Unseen real footage costs about 0.2, and 0 is the least.
+
+    |ln detail| + |ln motion| + ln jump above 1 + drift above 0.5 + novelty below 1 + patch. Ratios count
+    between 1/100 and 100, so that one frozen run cannot swamp a mean.
+    """
+    logs = {name: math.log(min(max(value, 0.01), 100)) for name, value in scores.items()}
+    contrast = logs["detail" if "detail" in scores else "spread"]
+    excesses = [logs["jump"], scores["drift"] - 0.5, 1 - scores.get("novelty", 1), scores.get("patch", 0)]
+    return abs(contrast) + abs(logs["motion"]) + sum(max(excess, 0) for excess in excesses)
+
+
+def split(frames: Frames, train_share: float = 0.6, min_train: int = 2) -> tuple[Tensor, Tensor]:
+    """The first `train_share` of a clip to fit on, and the rest to keep unseen."""
+    frames = as_frames(frames)
+    cut, min_train = round(len(frames) * train_share), max(min_train, 4)
+    if cut < min_train or len(frames) - cut < 2:
+        raise DataError(
+            f"The clip is too short to split: its {len(frames)} frames give {cut} to fit on and "
+            f"{len(frames) - cut} unseen, and {min_train} and 2 are needed. Use a longer clip."
+        )
+    return frames[:cut], frames[cut:]
+
+
 def matching(frames: Frames, reference: Tensor, name: str, min_frames: int = 1) -> Tensor:
     """Checked `frames` on the device of `reference`, if their frames have its shape."""
     frames = as_frames(frames, name, min_frames)
@@ -78,21 +102,10 @@ def matching(frames: Frames, reference: Tensor, name: str, min_frames: int = 1) 
     return frames.to(reference.device)
 
 
-def mean_frame(frames: Tensor) -> Tensor:
-    """The mean over time, as floats. That of a still clip is exactly its frame."""
-    first = to_float(frames[0], working_dtype(frames))
-    return first + torch.stack([(block - first).sum(0) for block in _blocks(frames)]).sum(0) / len(frames)
-
-
 def steps(frames: Tensor) -> Tensor:
     """The RMS difference `(T − 1,)` between each frame and the next."""
-    pairs = zip(_blocks(frames[1:]), _blocks(frames[:-1]), strict=True)
+    pairs = zip(float_blocks(frames[1:]), float_blocks(frames[:-1]), strict=True)
     return torch.cat([(after - before).flatten(1).square().mean(1).sqrt() for after, before in pairs])
-
-
-def _blocks(frames: Tensor) -> Iterator[Tensor]:
-    for block in frames.split(max(_BLOCK_VALUES // frames[0].numel(), 1)):
-        yield to_float(block, working_dtype(frames))
 
 
 def _rms(values: Tensor) -> Tensor:
@@ -105,7 +118,7 @@ def _ratio(value: Tensor, reference: Tensor) -> float:
 
 def _energies(frames: Tensor, mean: Tensor) -> Tensor:
     return torch.cat(
-        [(block - mean).flatten(1).square().sum(1, dtype=torch.float64) for block in _blocks(frames)]
+        [(block - mean).flatten(1).square().sum(1, dtype=torch.float64) for block in float_blocks(frames)]
     )
 
 
@@ -114,7 +127,9 @@ def _deviation(frames: Tensor, mean: Tensor) -> Tensor:
 
 
 def _gradient(frames: Tensor, mean: Tensor) -> Tensor:
-    sums = [(block - mean).diff(dim=axis).square().sum() for block in _blocks(frames) for axis in (-1, -2)]
+    sums = [
+        (block - mean).diff(dim=axis).square().sum() for block in float_blocks(frames) for axis in (-1, -2)
+    ]
     return (torch.stack(sums).sum() / frames.numel()).sqrt()
 
 
@@ -123,7 +138,7 @@ def _novelty(frames: Tensor, train: Tensor, mean: Tensor) -> Tensor:
     products = project(frames.flatten(1), train.flatten(1), mean.flatten())
     products -= project(frames.flatten(1), mean.reshape(1, -1), mean.flatten())
     nearest = train[(_energies(train, mean) - 2 * products).argmin(1)]
-    pairs = zip(_blocks(frames), _blocks(nearest), strict=True)
+    pairs = zip(float_blocks(frames), float_blocks(nearest), strict=True)
     return torch.cat([(a - b).flatten(1).norm(dim=1) for a, b in pairs]).quantile(0.5)
 
 

@@ -1,0 +1,68 @@
+"""The linear models as codecs: the two curves of Doretto (2002), figures 2.3 to 2.8, and sizes in bytes."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from dtzoo.errors import UnsupportedError
+from dtzoo.frames import Frames, as_frames
+from dtzoo.metrics.prediction import mse
+from dtzoo.models import Model, create_model
+from dtzoo.models.core.linear import LinearModel
+
+_N_POINTS = 10
+_N_TRIALS = 4
+
+
+def error_against_states(model: Model[Any], clip: Frames) -> Tensor:
+    """Rows of (states, RMS error of `reconstruct`), for models like `model` fitted to `clip`."""
+    clip = as_frames(clip, min_frames=2)
+    most = min(len(clip) - 1, clip[0].numel())
+    counts = torch.logspace(0, math.log10(most), _N_POINTS).round().long().unique().tolist()
+    errors = [mse(_like(model, n_states=n).fit(clip).reconstruct(clip), clip) ** 0.5 for n in counts]
+    return torch.tensor([counts, errors]).T
+
+
+def error_against_length(model: Model[Any], clip: Frames) -> Tensor:
+    """Rows of (training frames, mean, standard deviation) of the RMS error in predicting the next frame.
+
+    Every length is tried before the same few frames at the end of `clip`.
+    """
+    clip = as_frames(clip, min_frames=_N_TRIALS + 4)
+    targets = range(len(clip) - _N_TRIALS, len(clip))
+    rows = []
+    for length in torch.linspace(4, targets[0], _N_POINTS).long().unique().tolist():
+        histories = [clip[target - length : target] for target in targets]
+        guesses = [_like(model).fit(history).predict(history, 1) for history in histories]
+        errors = torch.tensor(
+            [mse(guess, clip[[t]]) ** 0.5 for guess, t in zip(guesses, targets, strict=True)]
+        )
+        rows.append([length, float(errors.mean()), float(errors.std())])
+    return torch.tensor(rows)
+
+
+def compression(model: Model[Any], clip: Frames, tolerance: float = 0.05) -> dict[str, float]:
+    """Bytes of the raw `clip`, of the model and of the code; their `ratio`; and the `mse` after decoding."""
+    model, clip = _linear(model), as_frames(clip)
+    code = model.encode(clip, tolerance)
+    return {
+        "clip_bytes": clip.nbytes,
+        "model_bytes": model.nbytes,
+        "code_bytes": len(code),
+        "ratio": clip.nbytes / (model.nbytes + len(code)),
+        "mse": mse(model.decode(code), clip),
+    }
+
+
+def _like(model: Model[Any], **changes: Any) -> LinearModel:
+    return _linear(create_model(_linear(model).name, **model.arguments | changes)).to(model.device)
+
+
+def _linear(model: Model[Any]) -> LinearModel:
+    if not isinstance(model, LinearModel):
+        raise UnsupportedError(
+            f"The model '{model.name}' does not code frames. Use a linear one such as lds."
+        )
+    return model
