@@ -1,0 +1,26 @@
+"""Clips and signals that dtzoo generates itself, free to show and with known ground truth."""
+
+from collections.abc import Callable
+
+from torch import Tensor
+
+from dtzoo.checks import unknown
+from dtzoo.errors import OptionError
+from dtzoo.frames import Clip
+from dtzoo.samples.ocean import water
+from dtzoo.samples.plumes import fire, smoke
+from dtzoo.samples.signals import henon, ramp, sine, triangle
+
+__all__ = ["SAMPLES", "fire", "henon", "make_sample", "ramp", "sine", "smoke", "triangle", "water"]
+
+SAMPLES: dict[str, Callable[..., Clip | Tensor]] = {
+    make.__name__: make for make in (water, fire, smoke, sine, triangle, ramp, henon)
+}
+
+
+def make_sample(name: str, n_frames: int | None = None) -> Clip:
+    """The sample called `name`, at its own length unless `n_frames` is given."""
+    if name not in SAMPLES:
+        raise OptionError(unknown("sample", name, SAMPLES))
+    sample = SAMPLES[name](n_frames) if n_frames else SAMPLES[name]()
+    return sample if isinstance(sample, Clip) else Clip(sample)
