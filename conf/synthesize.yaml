@@ -1,0 +1,26 @@
+defaults:
+  - common
+  - model: quilt
+  - data: default
+  - _self_
+  - experiment: null
+
+checkpoint: null  # a saved model; without one, `model` is fitted to `data`
+output: null      # .mp4, .webm, .gif, .mkv, .npy or a folder; for motion also .bvh, .amc, .csv
+frames: 500
+seed: 0
+fps: null         # null keeps the clip's rate
+loop: false       # make the last frame flow into the first
+mask: null        # an image; the video is frozen where it is black
+
+# null leaves a control alone. `dtzoo models NAME` lists those of a model.
+edit:
+  speed: null       # linear models (-3 to 3), movetons
+  intensity: null   # linear models: amplitude of the motion
+  scales: null      # linear models: [coarse, medium, fine], or one weight for each state
+  gains: null       # linear models: [red, green, blue]
+  variety: null     # quilt: 0 is coherent, 1 is varied
+  birth_rate: null  # movetons: a factor
+  birth_map: null   # movetons: an image, white where particles are born
+  direction: null   # movetons: degrees
+  sketch: null      # movetons: draw particles as strokes

@@ -1,0 +1,67 @@
+"""`dtzoo synthesize`: write new frames from a checkpoint, or straight from a clip."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from dtzoo.checks import Count, Positive, Seed, Settings
+from dtzoo.cli.fitting import fit, new_model, read_data
+from dtzoo.cli.hydra_app import launch
+from dtzoo.cli.job import Job
+from dtzoo.errors import OptionError
+from dtzoo.frames import Clip
+from dtzoo.io import read_image
+from dtzoo.io.clips import check_output, default_suffix, write_clip
+from dtzoo.models import Model, load
+
+
+class Request(Settings):
+    frames: Count
+    seed: Seed
+    loop: bool
+    fps: Positive | None
+
+
+def run(config: dict[str, Any], job: Job) -> None:
+    """All that can be refused is refused before the fit, which may be long."""
+    request = Request.from_config(config)
+    mask = read_image(str(config["mask"])) if config["mask"] else None
+    controls = {name: value for name, value in config["edit"].items() if value is not None}
+    if "birth_map" in controls:
+        controls["birth_map"] = read_image(str(controls["birth_map"]))
+
+    model = _load(config, job) if config["checkpoint"] else new_model(config, job)
+    model.check_controls(controls)
+    if request.loop:
+        model.check_loop()
+    clip = Clip(model.template, model.fps, model.metadata) if model.is_fitted else read_data(config, job)
+    output = _output(config, job, clip)
+    if not model.is_fitted:
+        fit(model, clip, config, job)
+
+    chunks = model.edit(**controls).stream(
+        request.seed, n_frames=request.frames, loop=request.loop, mask=mask
+    )
+    with job.timing("synthesize"):
+        write_clip(output, job.bars.frames("synthesizing", chunks, request.frames), clip, request.fps)
+    job.wrote(f"{request.frames} frames", output)
+
+
+def _load(config: dict[str, Any], job: Job) -> Model[Any]:
+    for override in job.overrides:
+        if re.match(r"\+*(model|data|experiment)\b", override):
+            raise OptionError(
+                f"{override.partition('=')[0]} is for fitting, and a checkpoint is already fitted. "
+                "Leave out one of the two."
+            )
+    return load(str(config["checkpoint"]), job.device)
+
+
+def _output(config: dict[str, Any], job: Job, like: Clip) -> Path:
+    output = job.output(config["output"], f"synthesis{default_suffix(like)}")
+    check_output(output, like, source=config["data"]["path"])
+    return output
+
+
+def main() -> None:
+    launch("synthesize", run, path_keys=["checkpoint", "output", "mask", "edit.birth_map"])
