@@ -1,0 +1,98 @@
+"""The delay and dimension of every variable of a clip, and the curves behind them."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from dtzoo.errors import DataError
+from dtzoo.models.core.diagnostics import Curves, Diagnostic, Picture, Table
+from dtzoo.models.core.monitor import Monitor
+from dtzoo.ops.embedding import cao_curve, choose_delays, choose_dimensions, delay_embed, mutual_information
+from dtzoo.ops.pixels import column_blocks
+
+_MAX_DELAY = 32
+_PIXEL_QUERIES = 32  # Cao's mean is over this many vectors of a pixel. A patch pools hundreds of such choices.
+_SERIES_QUERIES = 1000
+_N_PLOTTED = 4
+
+
+@dataclass(frozen=True)
+class EmbeddingChoice:
+    """The options of `PhaseSpace` that settle τ and d. A pixel's channels share those of its brightness."""
+
+    delay: int | None
+    dimension: int | None
+    max_dimension: int
+    max_span: float
+
+    def choose(self, clip: Tensor, monitor: Monitor) -> tuple[Tensor, Tensor]:
+        """The delays and the dimensions, each in the shape of a frame."""
+        span = ((self.dimension or 1) - 1) * (self.delay or 1)
+        if span > len(clip) - 2:
+            raise DataError(
+                f"The clip's {len(clip)} frames are too few to embed in {self.dimension} dimensions at a delay "
+                f"of {self.delay or 1}: that takes {span + 2}. Lower dimension or delay, or use a longer clip."
+            )
+        values = _by_channel(clip)
+        blocks = monitor.track("delay and dimension", list(column_blocks(values)))
+        chosen = torch.cat([self._choose(_brightness(values[..., block]), clip.ndim == 4) for block in blocks], 1)
+        delays, dimensions = (row.expand(values.shape[1:]).reshape(clip.shape[1:]) for row in chosen)
+        return delays, dimensions
+
+    def diagnostics(self, clip: Tensor, delays: Tensor, dimensions: Tensor) -> dict[str, Diagnostic]:
+        """Figures 3b, 3c and 4a of the paper for the liveliest variables, and what was chosen for all."""
+        values = _by_channel(clip)
+        spread = torch.cat([_brightness(values[..., block]).std(0) for block in column_blocks(values)])
+        # Neighbouring pixels are alike, so take the liveliest of each part of the frame.
+        shown = [int(part[spread[part].argmax()]) for part in torch.arange(len(spread)).chunk(_N_PLOTTED)]
+        information, growth, attractors = {}, {}, {}
+        for index in shown:
+            series = _brightness(values[..., index : index + 1])
+            delay, dimension = int(delays.flatten()[index]), int(dimensions.flatten()[index])
+            label = f"{'pixel' if clip.ndim == 4 else 'variable'} {index}: τ={delay}, d={dimension}"
+            information[label] = mutual_information(series, self._max_delay(len(clip)) + 1)[0, 1:]
+            if (limit := min(self.max_dimension, (len(clip) - 2) // delay - 1)) > 0:
+                growth[label] = cao_curve(series, delay, limit, _n_queries(clip.ndim == 4))[0]
+                attractors[label] = delay_embed(series, delays.new_tensor([delay]), delays.new_tensor([2]))
+        plots: dict[str, Diagnostic] = {
+            "mutual_information": Curves("The delay is the first minimum", "delay τ", "nats", information),
+            "cao": Curves("The dimension is where E1 nears 1", "dimension d", "Cao's E1", growth),
+            "attractor": Curves("The attractor", "x(t)", "x(t + τ)", attractors),
+        }
+        if clip.ndim == 2:
+            return {**plots, "embedding": Table({"delay": delays, "dimension": dimensions})}
+        return {
+            **plots,
+            "delays": Picture("Delay τ", delays[0].float()),
+            "dimensions": Picture("Dimension d", dimensions[0].float()),
+        }
+
+    def _choose(self, series: Tensor, pixels: bool) -> Tensor:
+        """The delays above the dimensions, `(2, D)`."""
+        chosen = series.new_ones((2, series.shape[1]), dtype=torch.long)
+        chosen[0] = self.delay or choose_delays(series, self._max_delay(len(series)))
+        chosen[1] = self.dimension or choose_dimensions(
+            series, chosen[0], self.max_dimension, self._max_span(len(series)), _n_queries(pixels)
+        )
+        return chosen
+
+    def _max_span(self, n_frames: int) -> int:
+        return min(int(self.max_span * n_frames), n_frames - 2)
+
+    def _max_delay(self, n_frames: int) -> int:
+        """Short enough to leave room for three dimensions, or for as many as were asked for."""
+        return min(max(self._max_span(n_frames) // max((self.dimension or 1) - 1, 2), 1), _MAX_DELAY)
+
+
+def _by_channel(clip: Tensor) -> Tensor:
+    """`(T, channels, variables)`."""
+    return clip.flatten(2) if clip.ndim == 4 else clip[:, None]
+
+
+def _brightness(values: Tensor) -> Tensor:
+    return values.mean(1, dtype=torch.float64 if values.dtype == torch.float64 else torch.float32)
+
+
+def _n_queries(pixels: bool) -> int:
+    return _PIXEL_QUERIES if pixels else _SERIES_QUERIES

@@ -1,0 +1,170 @@
+"""The chaotic model of Basharat and Shah (2009)."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from dtzoo.checks import Count, NonNegative, Positive, Share
+from dtzoo.devices import free_memory
+from dtzoo.errors import DataError
+from dtzoo.frames import to_float
+from dtzoo.models.core.base import Model
+from dtzoo.models.core.diagnostics import Diagnostic
+from dtzoo.models.core.monitor import Monitor
+from dtzoo.models.core.registry import register_model
+from dtzoo.models.phase_space.attractor import Attractor, Lags
+from dtzoo.models.phase_space.choice import EmbeddingChoice
+from dtzoo.models.phase_space.patches import Patches
+from dtzoo.models.phase_space.regression import Kernel, KernelRegression, Orbit, Rules
+from dtzoo.ops.noise import uniform
+from dtzoo.ops.pca import reciprocal
+from dtzoo.ops.pixels import working_dtype
+
+_PATCH_SIZE = 25  # Section 3.2.
+_MAX_PRODUCTS = 2**26  # 256 MiB of float32. Automatic patches grow until their inner products fit.
+_BLOCK_VALUES = 2**25
+
+
+class State(NamedTuple):
+    """The current frame is the orbit's mixture of the clip's frames, plus what is left of a history's last."""
+
+    orbit: Orbit
+    remainder: Tensor | None
+
+
+@register_model("phase_space")
+class PhaseSpace(Model[State]):
+    """Kernel regression on the delay vectors of a series, or of each patch of a video.
+
+    Taken literally, the paper's prediction (eq. 5) replays the clip and then turns to noise. The arguments
+    from `overlap` on are the departures that prevent it; `conf/experiment/basharat2009.yaml` turns them off.
+
+    Args:
+        delay: τ. By default each variable takes the first minimum of its mutual information.
+        dimension: d. By default each variable's is found by Cao's method.
+        max_dimension: The largest d that Cao's method may choose.
+        max_span: The longest window (d − 1)·τ that may be chosen, as a share of the clip.
+        multivariate: Embed variables together (eq. 3). Otherwise each, or each pixel, goes its own way (eq. 2).
+        patch_size: The side of a video's patches. By default 25, or more if the clip is large or long.
+        n_neighbors: How many delay vectors take part in a prediction.
+        kernel: K of eq. 6.
+        bandwidth: h of eq. 6, with pixels in [0, 1]. By default a quarter of a short step of the patch.
+        overlap: Let patches overlap by half, and blend them, so that they have no borders.
+        coupling: Patches add the distances of those around them to their own, and so keep in step. This is
+            the reach, as a share of the frame.
+        pull: The share of its offset from its neighbours that the point loses in each step.
+        rest: A stretch of the clip cannot serve again for this share of the clip's length. That rules out
+            short cycles, and forces a way back from the clip's end.
+        noise: The deviation of the log of a random factor on squared distances, which varies when and where
+            the clip is left and rejoined.
+        lags: Whether a frame's delay vector reaches into its "past", or as in the paper its "future".
+        standardize: Give the variables of a series the same deviation in distances.
+    """
+
+    min_frames = 4
+
+    def __init__(
+        self,
+        delay: Count | None = None,
+        dimension: Count | None = None,
+        max_dimension: Count = 9,
+        max_span: Share = 0.2,
+        multivariate: bool = True,
+        patch_size: Count | None = None,
+        n_neighbors: Count = 4,
+        kernel: Kernel = "gaussian",
+        bandwidth: Positive | None = None,
+        overlap: bool = True,
+        coupling: NonNegative = 0.25,
+        pull: Share = 0.1,
+        rest: Share = 0.5,
+        noise: Share = 0.2,
+        lags: Lags = "past",
+        standardize: bool = True,
+    ) -> None:
+        super().__init__()
+        self.multivariate, self.patch_size, self.overlap = multivariate, patch_size, overlap
+        self.standardize = standardize
+        self.choice = EmbeddingChoice(delay, dimension, max_dimension, max_span)
+        self.attractor = Attractor(lags)
+        coupling = coupling if multivariate else 0.0
+        self.regression = KernelRegression(Rules(n_neighbors, kernel, bandwidth, pull, rest, coupling, noise))
+
+    def _fit(self, clip: Tensor, monitor: Monitor) -> None:
+        patches = self._patches(len(clip))
+        self._check_memory(patches, len(clip))
+        delays, dimensions = self.choice.choose(clip, monitor)
+        scales = torch.ones_like(clip[0], dtype=working_dtype(clip))
+        if self.standardize and not self.is_video:
+            scales = reciprocal((clip - clip[0]).std(0))
+        self.attractor.fit(patches, clip, delays, dimensions, scales, monitor)
+        self.regression.fit(self.attractor, patches)
+
+    def _start(self, generator: torch.Generator) -> State:
+        mixture = torch.zeros_like(self.attractor.norms)
+        index = int(uniform(generator, (), mixture) * mixture.shape[1] / 2)
+        mixture[:, index] = 1
+        return State(self.regression.begin(self.attractor, self.attractor.point(index), mixture), None)
+
+    def _observe(self, history: Tensor) -> State:
+        attractor, lead = self.attractor, self.attractor.lead
+        point = attractor.locate(self._patches(), history)
+        orbit = self.regression.begin(attractor, point, torch.zeros_like(attractor.norms))
+        state = State(orbit, to_float(history[max(len(history) - 1 - lead, 0)], attractor.norms.dtype))
+        # With future lags, the history's last vector stands for an earlier frame than its last.
+        return self._advance(state, lead, None)[1] if lead else state
+
+    def _advance(self, state: State, n_frames: int, generator: torch.Generator | None) -> tuple[Tensor, State]:
+        (orbit, remainder), chunks = state, []
+        size = max(_BLOCK_VALUES // max(orbit.mixture.numel(), math.prod(self.frame_shape)), 1)
+        for start in range(0, n_frames, size):
+            mixtures = []
+            for _ in range(min(size, n_frames - start)):
+                orbit = self.regression.step(self.attractor, orbit, generator)
+                mixtures.append(orbit.mixture)
+            frames = self._reconstruct(torch.stack(mixtures, 1))
+            if remainder is not None:
+                for frame in frames:
+                    remainder = remainder * (1 - self.regression.rules.pull)
+                    frame += remainder
+            chunks.append(self._finish(frames))
+        if remainder is not None and not remainder.abs().max() > 1e-20:
+            remainder = None
+        return torch.cat(chunks), State(orbit, remainder)
+
+    def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
+        patches, chosen = self._patches(), (self.attractor.delays, self.attractor.dimensions)
+        delays, dimensions = (patches.join(values[:, None]).reshape(self.frame_shape) for values in chosen)
+        return self.choice.diagnostics(self._matching(frames, "clip"), delays, dimensions)
+
+    def _reconstruct(self, mixtures: Tensor) -> Tensor:
+        """Section 2.3: the frames are each variable's first column of the predicted vectors."""
+        cells = self.attractor.cells[:, : mixtures.shape[-1]]
+        weights = mixtures.div_(255) if cells.dtype == torch.uint8 else mixtures
+        return self._patches().mix(weights, cells).reshape(-1, *self.frame_shape)
+
+    def _patches(self, n_frames: int | None = None) -> Patches:
+        """How frames are cut. A series is one pixel with D channels or, if univariate, a row of D pixels."""
+        if not self.is_video:
+            (n_variables,) = self.frame_shape
+            return Patches((n_variables, 1, 1) if self.multivariate else (1, 1, n_variables), 1, False)
+        if not self.multivariate:
+            return Patches(self.frame_shape, 1, False)
+        n_frames, side = n_frames or self.attractor.cells.shape[1], max(self.frame_shape[1:])
+        for size in range(min(self.patch_size or _PATCH_SIZE, side), side + 1):
+            overlap = self.overlap and size > 1
+            patches = Patches(self.frame_shape, size // 2 if overlap else size, overlap)
+            if self.patch_size or len(patches) * n_frames**2 <= _MAX_PRODUCTS:
+                break
+        return patches
+
+    def _check_memory(self, patches: Patches, n_frames: int) -> None:
+        values = patches.shape[0] * patches.cell_size**2 * (self.choice.dimension or self.choice.max_dimension)
+        size = 8 * len(patches) * n_frames * (n_frames if patches.overlap else min(n_frames, values))
+        if size > free_memory(self.device):
+            raise DataError(
+                f"The delay vectors of {len(patches)} patches over {n_frames} frames take {size / 1e9:.1f} GB, "
+                "more than is free. Use fewer or smaller frames, or a larger patch_size with multivariate=true."
+            )

@@ -1,0 +1,143 @@
+"""Prediction in phase space by kernel regression: eqs. 5 and 6, and what keeps them going after the clip ends."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from dtzoo.models.core.learned import Learned
+from dtzoo.models.phase_space.attractor import Attractor, Point
+from dtzoo.models.phase_space.patches import Patches
+from dtzoo.ops.neighbors import smallest
+from dtzoo.ops.noise import normal
+
+Kernel = Literal["gaussian", "epanechnikov"]
+
+_BANDWIDTH = 0.25  # Of a short step, so that a vector's predecessor and successor hardly blur it.
+_MEMORY = 0.98  # The correlation of the noise from one step to the next.
+_WEARINESS = 6  # A vector that has just served costs this many times the best way back from the clip's end.
+_TIE = 1e-4
+_NEGLIGIBLE = 1e-12  # Decaying weights are cut off here, before they turn denormal and slow.
+
+
+class Orbit(NamedTuple):
+    """Where each of P patches is, and what it remembers."""
+
+    point: Point
+    mixture: Tensor  # (P, N): the weight of each delay vector in the point.
+    waits: Tensor  # (P, N): the steps until each vector may be a neighbour again, if positive.
+    luck: Tensor  # (N,): standard normal noise on each vector's distance.
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The options of `PhaseSpace` that govern a step."""
+
+    n_neighbors: int
+    kernel: Kernel
+    bandwidth: float | None
+    pull: float
+    rest: float
+    coupling: float
+    noise: float
+
+
+class KernelRegression(Learned):
+    """z ← Σ w_k·(y_k+1 − y_k + z) − pull·(z − Σ w_k·y_k), over the nearest delay vectors y_k.
+
+    Attributes:
+        down, across: The matrices that average distances over nearby patches. Empty without coupling.
+        squared_bandwidths: h² for each patch, `(P, 1)`.
+        rests: `rests[N − 1 + k − j]` is the wait that using vector j puts on vector k.
+        wait_costs: `(P, 1)`, what each step of waiting adds to a squared distance.
+        dead_end: `(P, N)`, a cost that rises to that of the best way back from the last vector.
+    """
+
+    down: Tensor
+    across: Tensor
+    squared_bandwidths: Tensor
+    rests: Tensor
+    wait_costs: Tensor
+    dead_end: Tensor
+
+    def __init__(self, rules: Rules) -> None:
+        super().__init__()
+        self.rules = rules
+        self.learns("down", "across", "squared_bandwidths", "rests", "wait_costs", "dead_end")
+
+    def fit(self, attractor: Attractor, patches: Patches) -> None:
+        """Take the scales of a step from the delay vectors."""
+        norms, rules = attractor.norms, self.rules
+        self.down = self.across = norms.new_empty(0)
+        if rules.coupling and len(patches) > 1:
+            self.down, self.across = patches.smoothers(rules.coupling * max(patches.grid), norms)
+
+        steps = self._couple(attractor.steps())
+        short = steps.kthvalue(math.ceil(steps.shape[1] / 10), keepdim=True).values
+        squared = _BANDWIDTH**2 * short if rules.bandwidth is None else torch.full_like(short, rules.bandwidth**2)
+        self.squared_bandwidths = squared.clamp_min(torch.finfo(norms.dtype).tiny)
+
+        n_vectors = norms.shape[1]
+        rest = min(int(rules.rest * (len(attractor.cells[0]) - attractor.span)), n_vectors - 2)
+        self.rests = norms.new_zeros(2 * n_vectors - 1)
+        self.rests[n_vectors - rest : n_vectors] = torch.arange(1, rest + 1).to(norms)
+        ways_back = self._couple(attractor.distances(attractor.point(n_vectors - 1)))[:, : n_vectors - rest]
+        slope = torch.linspace(-2, 1, n_vectors).clamp_min(0).to(norms)
+        way_back = ways_back.amin(1, keepdim=True)
+        self.dead_end = way_back * slope
+        # Measured against the way back, resting never displaces an exact recurrence; it only breaks ties.
+        self.wait_costs = _WEARINESS * (way_back + _TIE * steps.mean(1, keepdim=True)) / max(rest, 1)
+
+    def begin(self, attractor: Attractor, point: Point, mixture: Tensor) -> Orbit:
+        """An orbit that has just followed the clip up to `point`."""
+        _, closest = smallest(self._couple(attractor.distances(point)), 1)
+        waits = self._waits_after((closest - 1).clamp_min(0)) * (closest > 0)
+        return Orbit(point, mixture, waits, mixture.new_zeros(mixture.shape[1]))
+
+    def step(self, attractor: Attractor, orbit: Orbit, generator: torch.Generator | None) -> Orbit:
+        """The orbit one frame later."""
+        costs, luck = self._couple(attractor.distances(orbit.point)), orbit.luck
+        if generator is not None and self.rules.noise:
+            # The noise moves along with the clip, so that a neighbour's successor inherits its advantage.
+            luck = _MEMORY * luck.roll(1) + math.sqrt(1 - _MEMORY**2) * normal(generator, luck.shape, luck)
+            costs = (costs + self.dead_end).mul_((self.rules.noise * luck).exp())
+        costs.addcmul_(orbit.waits, self.wait_costs)
+        distances, neighbours = smallest(costs[:, :-1], self.rules.n_neighbors)
+        weights = nadaraya_watson(distances, self.squared_bandwidths, self.rules.kernel)
+
+        keep = 1 - self.rules.pull
+        indices, changes = torch.cat([neighbours + 1, neighbours], 1), torch.cat([weights, -keep * weights], 1)
+        return Orbit(
+            attractor.move(orbit.point, keep, indices, changes),
+            F.hardshrink((keep * orbit.mixture).scatter_add_(1, indices, changes), _NEGLIGIBLE),
+            torch.maximum(orbit.waits - 1, self._waits_after(neighbours[:, :1])),
+            luck,
+        )
+
+    def _waits_after(self, used: Tensor) -> Tensor:
+        """The waits `(P, N)` of patches that have followed the clip up to the vectors `used` `(P, 1)`."""
+        n_vectors = self.dead_end.shape[1]
+        return self.rests.unfold(0, n_vectors, 1).index_select(0, n_vectors - 1 - used[:, 0])
+
+    def _couple(self, distances: Tensor) -> Tensor:
+        """Each patch's `distances` `(P, N)`, averaged with those of the patches around it."""
+        if not self.down.numel():
+            return distances
+        rows = self.down @ distances.reshape(len(self.down), -1)
+        return (self.across @ rows.view(len(self.down), len(self.across), -1)).flatten(0, 1)
+
+
+def nadaraya_watson(distances: Tensor, squared_bandwidth: Tensor, kernel: Kernel) -> Tensor:
+    """The weights of eq. 6, from ascending squared `distances` `(..., K)`.
+
+    If the kernel reaches no neighbour, all weight goes to the nearest.
+    """
+    if kernel == "gaussian":
+        weights = ((distances[..., :1] - distances) / (2 * squared_bandwidth)).clamp_min(-50).exp()
+    else:
+        weights = (1 - distances / squared_bandwidth).clamp_min(0)
+        weights[..., 0] += _NEGLIGIBLE
+    return F.hardshrink(weights / weights.sum(-1, keepdim=True), _NEGLIGIBLE)
