@@ -57,7 +57,7 @@ def _split_frames(lines: list[Line]) -> list[list[Line]]:
 
 
 def _check_numbering(heads: list[Line]) -> None:
-    numbers = np.array([head.count(head.words[0], "a frame's number") for head in heads])
+    numbers = np.array([head.whole(head.words[0], "a frame's number") for head in heads])
     steps = np.diff(numbers)
     for index in np.flatnonzero((steps <= 0) | (steps != steps[:1])):
         raise heads[index + 1].error(

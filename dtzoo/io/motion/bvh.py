@@ -30,7 +30,7 @@ def read_bvh(path: Path) -> Take:
     if len(lines) < motion + 4:
         raise lines[-1].error("the file ends before its first frame. Export it again.")
     count_line, time_line, *rows = lines[motion + 1 :]
-    count = count_line.count(" ".join(_setting(count_line, "Frames")), "the number of frames")
+    count = count_line.whole(" ".join(_setting(count_line, "Frames")), "the number of frames")
     [period] = time_line.numbers(_setting(time_line, "Frame Time"), 1, "Frame Time")
     if period < 1e-9:
         raise time_line.error(f"Frame Time must be above zero: 0.0083333 for 120 frames a second. {MEND}")
@@ -84,7 +84,7 @@ def _read_joint(head: Line, rest: Iterator[Line], parent: int) -> Joint:
     if head.words[0].upper() == "END":
         return Joint(name="", parent=parent, offset=(x, y, z))
     _expect(line := next(rest), "CHANNELS")
-    count, names = line.count("".join(line.words[1:2]), "the number of channels"), line.words[2:]
+    count, names = line.whole("".join(line.words[1:2]), "the number of channels"), line.words[2:]
     if count != len(names):
         raise line.error(f"{count} channels are promised, but {len(names)} are named. {MEND}")
     for index, name in enumerate(names):

@@ -20,9 +20,17 @@ class Row(NamedTuple):
     line: Line
     cells: list[str]
 
+    @property
+    def filled(self) -> list[str]:
+        """The cells, less any empty ones at the end."""
+        end = len(self.cells)
+        while end and not self.cells[end - 1]:
+            end -= 1
+        return self.cells[:end]
+
 
 def split_rows(lines: list[Line]) -> tuple[list[Row], str]:
-    """The cells of each line, less any empty ones at its end, and the delimiter. A space means any run."""
+    """The cells of each line, and their delimiter. A space stands for any run of spaces and tabs."""
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0].text, re.IGNORECASE):
         lines, delimiter = lines[1:], stated[1]
     else:
@@ -33,29 +41,22 @@ def split_rows(lines: list[Line]) -> tuple[list[Row], str]:
 def _split(line: Line, delimiter: str) -> list[str]:
     text = line.text.strip().expandtabs(1) if delimiter == " " else line.text
     try:
-        cells = [
-            cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-        ]
+        return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
     except (csv.Error, ValueError) as error:
         raise line.error(f"cannot split the line into cells ({error}). {MEND}") from None
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def _delimiter(lines: list[Line]) -> str:
     # The end of a file is clear of titles, which may hold any mark.
     data = [line for line in lines if not line.text.startswith("#") and re.search(r"\d", line.text)]
-    sample = [_QUOTED.sub("0", line.text).strip(" ") for line in data[-_SAMPLE_LINES:]]
+    sample = [_QUOTED.sub("0.0", line.text).strip(" ") for line in data[-_SAMPLE_LINES:]]
     for mark in ";\t|":
         if sum(mark in text for text in sample) > len(sample) / 2:
             return mark
     pairs = sum(bool(_PAIR.fullmatch(text)) for text in sample)
     if pairs > len(sample) / 2 and any("," in text and _PAIR.fullmatch(text) for text in sample):
         return _delimiter_of_pairs(lines)
-    spaced = sum(
-        len(words := text.split()) > 1 and all(map(is_number, words)) and ", " not in text for text in sample
-    )
+    spaced = sum(", " not in text and sum(map(is_number, text.split())) > 1 for text in sample)
     return " " if spaced > len(sample) / 2 else ","
 
 

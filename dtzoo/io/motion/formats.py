@@ -117,7 +117,7 @@ def _suffix(path: Path) -> str:
 
 def _read_array(path: Path) -> np.ndarray:
     try:
-        array = np.lib.format.open_memmap(path, mode="r")
+        array: np.ndarray = np.lib.format.open_memmap(path, mode="r")
     except (OSError, ValueError, EOFError):
         raise FileError(
             f"'{path}' is not a whole array of numbers. Write it again with `numpy.save`."

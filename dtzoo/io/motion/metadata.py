@@ -1,7 +1,7 @@
 """What `Clip.metadata` holds for a series, and the checks that writing and drawing one share."""
 
 from collections.abc import Iterable, Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import torch
@@ -44,10 +44,11 @@ def metadata_of(like: Clip | None) -> Metadata:
 def open_motion(motion: Motion, like: Clip | None) -> tuple[Iterator[np.ndarray], Clip | None]:
     """Checked chunks of `motion`, none of them empty, and the clip that describes them."""
     if isinstance(motion, Clip):
-        motion, like = motion.frames, like or motion
-    whole = isinstance(motion, Tensor | np.ndarray) or not isinstance(motion, Iterable)
+        return open_motion(motion.frames, motion if like is None else like)
     names = metadata_of(like).columns
-    return _checked_chunks([motion] if whole else motion, len(names) if names else None), like
+    whole = isinstance(motion, Tensor | np.ndarray) or not isinstance(motion, Iterable)
+    chunks: Iterable[Any] = [motion] if whole else motion
+    return _checked_chunks(chunks, len(names) if names else None), like
 
 
 def _checked_chunks(chunks: Iterable[Frames], width: int | None) -> Iterator[np.ndarray]:

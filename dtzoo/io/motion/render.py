@@ -26,7 +26,7 @@ def render_motion(
     """Chunks `(T, 3, H, W)` of uint8 video: a stick figure, or scrolling curves if there is no skeleton.
 
     Args:
-        motion: A clip from `read_motion`, a series `(T, D)`, or an iterable of its chunks, which may be endless.
+        motion: A clip from `read_motion`, a series `(T, D)`, or its chunks, which may be endless.
         like: The clip that supplies the skeleton or the names of the columns.
         size: The height and width in pixels.
     """

@@ -3,7 +3,6 @@
 import csv
 import re
 import warnings
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -14,7 +13,8 @@ from dtzoo.errors import DtzooWarning, FileError
 from dtzoo.files import replacing
 from dtzoo.frames import DEFAULT_FPS
 from dtzoo.io.motion.cells import Row, is_number, split_rows, to_values
-from dtzoo.io.motion.text import MEND, rate_of, read_lines
+from dtzoo.io.motion.header import header_and_data
+from dtzoo.io.motion.text import rate_of, read_lines
 
 _PER_SECOND = {
     "s": 1.0,
@@ -31,10 +31,10 @@ _TIME = re.compile(
     rf"(?:t|time ?(?:stamp)?|elapsed(?: time)?|seconds|zeit|temps|tiempo)(?: (?:in )?({_UNITS}))?"
 )
 _INDEX = re.compile(
-    r"|i|n|id|idx|index|unnamed 0|date|(?:frame|sample|step|row)s?(?: ?(?:no|number|id|index))?"
+    r"i|n|id|idx|index|unnamed 0|date|(?:frame|sample|step|row)s?(?: ?(?:no|number|id|index))?"
 )
 _DATE = re.compile(r"\d+([-/.])\w+\1\d+.*|\d+:\d\d.*")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
 class Clock(BaseModel):
@@ -55,7 +55,7 @@ class Clock(BaseModel):
 def read_csv(path: Path) -> tuple[np.ndarray, float, list[str] | None, list[Clock]]:
     """The signals `(T, D)`, their rate, their names if there is a header, and the columns that only count."""
     rows, delimiter = split_rows(read_lines(path))
-    header, rows = _header_and_data(rows, path)
+    header, rows = header_and_data(rows, path)
     labels = [
         f"'{name}'" if name else str(at + 1) for at, name in enumerate(header or [""] * len(rows[0].cells))
     ]
@@ -70,76 +70,12 @@ def read_csv(path: Path) -> tuple[np.ndarray, float, list[str] | None, list[Cloc
     return values[:, signals], [*rates, DEFAULT_FPS][0], names and [names[at] for at in signals], clocks
 
 
-def _header_and_data(rows: list[Row], path: Path) -> tuple[list[str] | None, list[Row]]:
-    """The names of the columns, if given, and the rows of data, all as wide. Titles are passed over."""
-    body = [row for row in rows if row.cells and not re.match(r"#(?!N/A)", row.cells[0])]
-    typical = [row for row in body[-200:] if any(map(is_number, row.cells))]
-    if not typical:
-        raise FileError(
-            f"'{path}' has no row of numbers. Give a row for each frame, a column for each signal."
-        )
-    width = Counter(len(row.cells) for row in typical).most_common(1)[0][0]
-    numeric = [
-        at
-        for at in range(width)
-        if sum(at < len(c) and is_number(c[at]) for _, c in typical) * 2 > len(typical)
-    ]
-    first = _first_data_row(body, numeric or list(range(width)))
-    header = _header([row for row in rows if row.line.number < body[first].line.number], width)
-    width = len(header) if header else width
-    for line, cells in body[first:]:
-        if len(cells) > width:
-            raise line.error(f"the row has {len(cells)} cells, but the others have {width}. {MEND}")
-    return header, [Row(line, cells + [""] * (width - len(cells))) for line, cells in body[first:]]
-
-
-def _first_data_row(rows: list[Row], numeric: list[int]) -> int:
-    def count(row: Row) -> int:
-        return sum(at < len(row.cells) and is_number(row.cells[at]) for at in numeric)
-
-    def is_damaged(row: Row) -> bool:
-        """A row of data with a gap or a slip, which must not pass for a title."""
-        cells = [cell for cell in row.cells[numeric[0] :] if cell]
-        words = [cell for cell in cells if cell.lower() not in _MISSING and not re.match(r"[-+.]*\d", cell)]
-        return not words or (count(row) > 0 and is_number(cells[0]))
-
-    first = next((index for index, row in enumerate(rows) if count(row) == len(numeric)), len(rows) - 1)
-    while first and rows[first - 1].cells[numeric[0] :] and is_damaged(rows[first - 1]):
-        first -= 1
-    return first + (first + 1 < len(rows) and _numbers_columns(rows[first], rows[first + 1]))
-
-
-def _numbers_columns(row: Row, below: Row) -> bool:
-    """Whether `row` is a header such as pandas writes for columns without names: 0,1,2."""
-    names = row.cells if is_number(row.cells[0]) else row.cells[1:]
-    if len(names) < 3 and names is row.cells:
-        return False
-    counts = any(
-        names == [str(base + at) for at in range(len(names))]
-        for base in (0, 1)[: 1 + (names is not row.cells)]
-    )
-    return counts and not all(cell.lstrip("-").isdecimal() for cell in below.cells[-len(names) :])
-
-
-def _header(rows: list[Row], width: int) -> list[str] | None:
-    """The names among the rows above the data. Where a row of units follows them, they come first."""
-    full: list[list[str]] = []
-    for _, cells in reversed(rows):
-        cells = [cells[0].lstrip("# "), *cells[1:]] if cells else []
-        cells = cells[1:] if len(cells) == width + 1 and not cells[0] else cells
-        if len(cells) == width and any(cells):
-            full.append(cells)
-        elif full:
-            break
-    named = [cells for cells in full[: 1 + (width > 1)] if not any(map(is_number, cells))] or full[:1]
-    return named[-1] if named else None
-
-
 def _is_numeric(rows: list[Row], column: int, label: str) -> bool:
-    cells = [row.cells[column] for row in rows]
-    if any(map(is_number, cells)):
+    if any(is_number(row.cells[column]) for row in rows):
         return True
-    if (text := next(filter(None, cells), None)) and not _DATE.fullmatch(text):
+    if _SUMMARY.fullmatch(last := rows[-1].cells[column]):
+        raise rows[-1].line.error(f"the row '{last}' sums up the others, and is no frame. Remove it.")
+    if not _DATE.fullmatch(last):
         _warn(rows[0], f"column {label} holds no numbers, so it is left out.")
     return False
 
@@ -148,23 +84,15 @@ def _clocks(values: np.ndarray, names: list[str] | None, rows: list[Row]) -> lis
     """Columns that rise and are named as time or index, and any first one that rises evenly."""
     clocks = []
     for column, steps in enumerate(np.diff(values, axis=0).T if len(values) > 1 else []):
-        name = names[column] if names else ""
+        name, step = names[column] if names else "", float(steps.mean())
         words = " ".join(re.findall(r"[^\W_]+", name.lower()))
         time = _TIME.fullmatch(words)
-        named = time or (names and _INDEX.fullmatch(words) and (words or not column))
-        step, usual = float(steps.mean()), float(np.median(steps))
-        even = np.abs(steps - usual) <= 0.6 * usual
-        if named and step > 0 and (steps >= 0).mean() >= (1 if len(words) == 1 else 0.8):
-            if not even.all():
-                row = rows[int(even.argmin()) + 1]
-                _warn(
-                    row, f"'{name}' steps unevenly, but rows are taken as evenly spaced. Resample the series."
-                )
-                step = usual if usual > 0 else step
+        named = time or _INDEX.fullmatch(words) or (names and not words and column == 0)
+        # 'time' may restart, but a 't' that ever falls is more likely a temperature.
+        if named and np.mean(steps >= 0) >= (1 if len(words) == 1 else 0.8) and steps.max() > 0:
+            step = _usual_step(steps, name, rows)
             per_second = _PER_SECOND[time[1] or "s"] if time else None
-        elif (
-            not column and values.shape[1] > 1 and len(steps) > 2 and step > 0 and np.ptp(steps) < 0.15 * step
-        ):
+        elif column == 0 and values.shape[1] > 1 and len(steps) > 2 and np.ptp(steps) < 0.15 * step:
             _warn(
                 rows[0], "the first column rises evenly, so it is taken as time. To model it, move it right."
             )
@@ -175,6 +103,18 @@ def _clocks(values: np.ndarray, names: list[str] | None, rows: list[Row]) -> lis
             Clock(name=name, column=column, first=values[0, column], step=step, per_second=per_second)
         )
     return clocks
+
+
+def _usual_step(steps: np.ndarray, name: str, rows: list[Row]) -> float:
+    """The mean step, which evens out rounding, with any gaps left out of it."""
+    usual = np.median(steps)
+    if usual <= 0:  # The clock is coarser than the rows.
+        return float(steps[steps >= 0].mean())
+    even = np.abs(steps - usual) <= 0.6 * usual
+    if not even.all():
+        uneven = rows[int(even.argmin()) + 1]
+        _warn(uneven, f"'{name}' steps unevenly, but rows are taken as evenly spaced. Resample the series.")
+    return float(steps[even].mean() if even.any() else usual)
 
 
 def _warn(row: Row, text: str) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from dtzoo.errors import DtzooWarning, FileError
 
+MEND = "Mend the line, or export the file again."
 _BYTE_ORDER_MARKS = {  # UTF-32 comes first, as its little-endian mark begins like that of UTF-16.
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -20,11 +21,11 @@ _BYTE_ORDER_MARKS = {  # UTF-32 comes first, as its little-endian mark begins li
     codecs.BOM_UTF8: "utf-8",
 }
 _LINE_END = re.compile(r"\r*\n|\r")
-# What editors and spreadsheets put in: invisible marks, the DOS end of file, hard spaces and typeset minuses.
+# What editors and spreadsheets put in: invisible marks, the DOS end of file, hard spaces and typeset signs.
 _PLAIN = str.maketrans(
     dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
     | dict.fromkeys("\xa0\u2009\u202f\u3000", " ")
-    | {"\u2212": "-"}
+    | {"\u2212": "-", "\uff0d": "-", "\uff0e": "."}
 )
 
 
@@ -57,14 +58,11 @@ class Line(NamedTuple):
                 raise self.error(f"{quoted(word)} in {what} is not a finite number. {MEND}")
         return values
 
-    def count(self, word: str, what: str) -> int:
+    def whole(self, word: str, what: str) -> int:
         """A whole number that is not negative."""
         if not (word.isdecimal() and len(word) < 19):
             raise self.error(f"{what} must be a whole number, not {quoted(word)}. {MEND}")
         return int(word)
-
-
-MEND = "Mend the line, or export the file again."
 
 
 def read_lines(path: Path) -> list[Line]:
