@@ -1,77 +1,82 @@
-"""Telling a moving camera from a moving texture: only the camera carries every part of the picture alike."""
+"""Telling a moving camera from a moving texture.
+
+Under a moving camera, tiles all over the picture travel alike without deforming, and none holds still.
+A texture deforms as it travels, or leaves some background at rest.
+"""
 
 import torch
 from einops import rearrange
 from torch import Tensor
 
-_TILE = 32
-_LAGS = (2, 7, 20)  # A shake shows between near frames, and a slow pan only between far ones.
-_NOTICEABLE = 1.0  # Pixels of the reduced picture.
-_RIGID = 0.8  # The correlation of a tile with its shifted self, above which it moved and did not deform.
+_TILE, _REACH = 18, 7  # A tile's side, and the longest shift looked for, in pixels of the reduced picture.
+_SHIFTS = 2 * _REACH + 1
+_LAGS = (1, 3, 8, 24)  # A shake shows between near frames, and a slow pan only between far ones.
+_RIGID = 0.85  # A tile that correlates this well with its later self has not deformed.
+_FAINTEST = 0.001  # The RMS detail below which a tile is blank.
 
 
 def moving_spans(frames: Tensor) -> list[tuple[int, int]]:
-    """The first and last frame of each stretch of grey frames `(T, H, W)` with a pan, a shake or a zoom."""
-    if min(frames.shape[1:]) < _TILE or max(frames.shape[1:]) < 2 * _TILE:
+    """The first and last frame of each stretch of small grey frames `(T, H, W)` with a pan, shake or zoom."""
+    if min(frames.shape[1:]) < 2 * _TILE + _REACH:
         return []
+    detail = _blurred(frames, 0.8) - _blurred(frames, 2.5)
+    corners = _corners(frames.shape[1], frames.shape[2])
+    motions = _motions(corners)
     pairs = []
-    for lag in _LAGS:
-        for firsts in torch.arange(0, max(len(frames) - lag, 0), max(lag // 2, 2)).split(128):
-            if len(firsts):
-                moved = _camera_moved(frames[firsts], frames[firsts + lag])
-                pairs += [(first, first + lag) for first in firsts[moved].tolist()]
+    for lag in (lag for lag in _LAGS if lag < len(frames)):
+        for firsts in torch.arange(0, len(frames) - lag, max(lag // 2, 2)).split(64):
+            moved = _camera_moved(_correlations(detail[firsts], detail[firsts + lag], corners), motions)
+            pairs += [(first, first + lag) for first in firsts[moved].tolist()]
     return _joined(pairs)
 
 
-def _camera_moved(before: Tensor, after: Tensor) -> Tensor:
-    """For each pair of frames, whether one shift and zoom explain the motion of nearly all textured tiles."""
-    (old, places), (new, _) = _tiles(before), _tiles(after)
-    shifts, likeness = _shifts(old, new)
-    textured = torch.minimum(old.std((2, 3)), new.std((2, 3))) > 0.004
-    rigid = textured & (likeness > _RIGID)
-    expected = _shift_and_zoom(shifts, places, rigid)
-    extent = expected.norm(dim=2).square().mean(1, keepdim=True).sqrt()
-    agreeing = (rigid & ((shifts - expected).norm(dim=2) < 0.35 * extent)).sum(1)
-    enough = (agreeing >= 0.7 * textured.sum(1)) & (agreeing >= 0.4 * len(places))
-    return enough & (extent[:, 0] > _NOTICEABLE)
+def _camera_moved(correlations: Tensor, motions: Tensor) -> Tensor:
+    """For each pair of frames, whether one of `motions` wins the vote of the tiles against standing still."""
+    tiles = correlations.shape[1]
+    moved = correlations.gather(2, motions.expand(len(correlations), -1, -1))
+    still = correlations[:, :, _SHIFTS**2 // 2, None]
+    ayes = ((moved > _RIGID) & (moved > still + 0.15)).sum(1)
+    noes = ((still > _RIGID) & (still > moved + 0.05)).sum(1)
+    return ((ayes >= 0.3 * tiles) & (4 * noes < ayes)).any(1)
 
 
-def _tiles(frames: Tensor) -> tuple[Tensor, Tensor]:
-    """The fine detail `(T, tiles, 32, 32)` of tiles spread over each frame, and their places `(tiles, 2)`."""
-    padded = torch.nn.functional.pad(frames[:, None], (2, 2, 2, 2), "replicate")
-    detail = frames - torch.nn.functional.avg_pool2d(padded, 5, 1)[:, 0]
-    tops, lefts = (torch.linspace(0, side - _TILE, -(-side // _TILE)).long() for side in frames.shape[1:])
-    tiles = detail.unfold(1, _TILE, 1).unfold(2, _TILE, 1)[:, tops[:, None], lefts]
-    return rearrange(tiles, "t y x h w -> t (y x) h w"), torch.cartesian_prod(tops, lefts).float()
+def _correlations(before: Tensor, after: Tensor, corners: Tensor) -> Tensor:
+    """The normalised correlation `(pairs, tiles, shifts)` of each tile with what lies around it later."""
+    side = _TILE + 2 * _REACH
+    tops, lefts = corners.T
+    tiles = before.unfold(1, _TILE, 1).unfold(2, _TILE, 1)[:, tops + _REACH, lefts + _REACH]
+    areas = after.unfold(1, side, 1).unfold(2, side, 1)[:, tops, lefts]
+    spectrum = torch.fft.rfft2(areas) * torch.fft.rfft2(tiles, (side, side)).conj()
+    products = torch.fft.irfft2(spectrum)[..., :_SHIFTS, :_SHIFTS]
+    box = torch.ones(_SHIFTS, side).triu().tril(_TILE - 1)
+    floor = (_FAINTEST * _TILE) ** 2
+    energies = (box @ areas.square() @ box.T + floor) * (tiles.square().sum((2, 3), keepdim=True) + floor)
+    return rearrange(products * energies.rsqrt(), "pair tile down across -> pair tile (down across)")
 
 
-def _shifts(old: Tensor, new: Tensor) -> tuple[Tensor, Tensor]:
-    """The shift `(..., 2)` at which each pair of tiles correlates best, and that correlation."""
-    window = torch.hann_window(_TILE + 2, periodic=False)[1:-1].sqrt()
-    old, new = (tiles * window * window[:, None] for tiles in (old, new))
-    surface = torch.fft.irfft2(torch.fft.rfft2(new) * torch.fft.rfft2(old).conj()).flatten(-2)
-    surface /= (old.norm(dim=(-2, -1)) * new.norm(dim=(-2, -1))).clamp(min=1e-9)[..., None]
-    peak, place = surface.max(-1)
-    row, column = place // _TILE, place % _TILE
-
-    def at(down: int, across: int) -> Tensor:
-        index = (row + down) % _TILE * _TILE + (column + across) % _TILE
-        return surface.gather(-1, index[..., None])[..., 0]
-
-    # The top of the parabola through the peak and its two neighbours, along each axis.
-    low, high = torch.stack([at(-1, 0), at(0, -1)], -1), torch.stack([at(1, 0), at(0, 1)], -1)
-    fraction = (high - low) / (2 * (2 * peak[..., None] - low - high)).clamp(min=1e-9)
-    whole = (torch.stack([row, column], -1) + _TILE // 2) % _TILE - _TILE // 2
-    return whole + fraction, peak + ((high - low) * fraction / 4).sum(-1)
+def _corners(height: int, width: int) -> Tensor:
+    """Top and left `(tiles, 2)` of search areas spread over the picture."""
+    room = (side - _TILE - 2 * _REACH for side in (height, width))
+    return torch.cartesian_prod(*(torch.linspace(0, end, end // 14 + 2).long() for end in room))
 
 
-def _shift_and_zoom(shifts: Tensor, places: Tensor, trusted: Tensor) -> Tensor:
-    """The least-squares fit `shift + zoom * place` to the `trusted` tiles' shifts, at every tile."""
-    weights = (trusted / trusted.sum(1, keepdim=True).clamp(min=1))[..., None]
-    offsets = places - (weights * places).sum(1, keepdim=True)
-    spread = (weights * offsets**2).sum((1, 2), keepdim=True).clamp(min=1)
-    zoom = (weights * offsets * shifts).sum((1, 2), keepdim=True) / spread
-    return (weights * shifts).sum(1, keepdim=True) + zoom * offsets
+def _motions(corners: Tensor) -> Tensor:
+    """The index of the shift `(tiles, motions)` that each tile makes under each pan and each zoom."""
+    steps = torch.arange(-_REACH, _REACH + 1)
+    pans = torch.cartesian_prod(steps, steps)
+    pans = pans[pans.abs().amax(1) >= 2].expand(len(corners), -1, -1)
+    outward = corners - corners.float().mean(0)
+    zooms = (outward[:, None] / outward.max() * steps[steps.abs() >= 2, None]).round().long()
+    shifts = torch.cat([pans, zooms.clamp(-_REACH, _REACH)], 1) + _REACH
+    return shifts[..., 0] * _SHIFTS + shifts[..., 1]
+
+
+def _blurred(frames: Tensor, sigma: float) -> Tensor:
+    places = (torch.arange(side) / sigma for side in frames.shape[1:])
+    gaps = ((place[:, None] - place).abs() for place in places)
+    # Cutting the tails keeps slow, denormal numbers out of the products.
+    down, across = ((-(gap**2) / 2).masked_fill(gap > 4, -torch.inf).softmax(1) for gap in gaps)
+    return down @ frames @ across.T
 
 
 def _joined(pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -5,7 +5,7 @@ import warnings
 
 import torch
 from torch import Tensor
-from torch.nn.functional import adaptive_avg_pool2d
+from torch.nn.functional import interpolate, pad
 
 from dtzoo.checks import Index, checked
 from dtzoo.errors import DtzooWarning
@@ -15,7 +15,7 @@ from dtzoo.io.framing import with_longer_side
 
 Span = tuple[int, int]  # The first and the last frame.
 
-_FINE_SIDE, _COARSE_SIDE = 128, 24
+_FINE_SIDE, _COARSE_SIDE = 96, 24
 _FEWEST_FRAMES = 6
 _VISIBLE = 0.02  # The least RMS change of a picture, in [0, 1], that is worth a warning.
 _MEMORY = 100  # A look that comes back within this many frames is a flash, not a new scene.
@@ -39,7 +39,7 @@ def check_footage(frames: Frames, start: Index = 0) -> None:
     # A cut spoils no frame, so it is the empty span before its first.
     first, count = _longest_clean(len(frames), [*fades, *moves, *((cut, cut - 1) for cut in cuts)])
     keep = f"use data.start={start + first} data.frames={count}"
-    if count < _FEWEST_FRAMES:
+    if count < max(_FEWEST_FRAMES, min(len(frames) // 3, 25)):
         keep = "choose another part with data.start and data.frames"
     if cuts:
         where = _listed([(cut, cut) for cut in cuts], start)
@@ -56,33 +56,41 @@ def check_footage(frames: Frames, start: Index = 0) -> None:
 
 
 def _reduce(frames: Tensor) -> tuple[Tensor, Tensor]:
-    """Small grey frames `(T, H, W)` for motion, and tiny colour ones `(T, C, cells)` for change, on the CPU."""
+    """On the CPU, small grey frames `(T, H, W)` for motion and tiny ones `(T, C, cells)` for change."""
     shape = (frames.shape[2], frames.shape[3])
-    fine_size, coarse_size = (
-        with_longer_side(shape, min(side, max(shape))) for side in (_FINE_SIDE, _COARSE_SIDE)
-    )
-    stride = max(min(max(shape) // (2 * _FINE_SIDE), min(shape)), 1)
+    stride = max(min(max(shape) // (2 * _FINE_SIDE), *shape), 1)
     fine, coarse = [], []
     for block in frames[:, :, ::stride, ::stride].split(16):
-        reduced = adaptive_avg_pool2d(to_float(block), fine_size)
+        reduced = _scaled(to_float(block), with_longer_side(shape, _FINE_SIDE))
         fine.append(reduced.mean(1).cpu())
-        coarse.append(adaptive_avg_pool2d(reduced, coarse_size).flatten(2).cpu())
+        coarse.append(_scaled(reduced, with_longer_side(shape, _COARSE_SIDE)).flatten(2).cpu())
     return torch.cat(fine), torch.cat(coarse)
+
+
+def _scaled(frames: Tensor, size: tuple[int, int]) -> Tensor:
+    return interpolate(frames, size, mode="bilinear", antialias=True)
 
 
 def _cuts(coarse: Tensor) -> list[int]:
     """The frames that differ from the one before far more than their neighbours do, and for good."""
-    steps = _distance(coarse[1:], coarse[:-1])
-    changing = (steps > 0).nonzero()[:, 0]  # Repeated frames say nothing about the usual step.
+    changes = coarse.diff(dim=0).square().mean(1).sqrt()
+    steps = changes.square().mean(1).sqrt()
+    changing = steps.nonzero()[:, 0]  # Repeated frames say nothing about the usual step.
     cuts = []
-    for place, index in enumerate(changing.tolist()):
-        if steps[index] < _VISIBLE:
-            continue
-        nearby = steps[torch.cat([changing[max(place - 6, 0) : place], changing[place + 1 : place + 7]])]
-        usual = nearby.quantile(0.8, interpolation="lower") if len(nearby) else 0.0
-        if steps[index] > 2 * usual and _is_new_scene(coarse, index, index + 1, usual):
+    for place in (steps[changing] > _VISIBLE).nonzero()[:, 0].tolist():
+        index = int(changing[place])
+        nearby = torch.cat([changing[max(place - 6, 0) : place], changing[place + 1 : place + 7]])
+        widespread = (changes[index] > 3 * _usual(changes[nearby]) + _VISIBLE).float().mean() > 0.4
+        # A change in a small part may be a lamp, unless there is room to see that it does not come back.
+        sudden = steps[index] > 2 * _usual(steps[nearby]) and 10 <= index < len(steps) - 10
+        if (widespread or sudden) and _is_new_scene(coarse, index, index + 1):
             cuts.append(index + 1)
     return cuts
+
+
+def _usual(changes: Tensor) -> Tensor | float:
+    """Nearly the largest along the first axis: one or two may be other cuts."""
+    return changes.quantile(0.8, dim=0, interpolation="lower") if len(changes) else 0.0
 
 
 def _dissolves(coarse: Tensor) -> list[Span]:
@@ -99,16 +107,16 @@ def _dissolves(coarse: Tensor) -> list[Span]:
         found = (gaps[inner] > 2 * usual.clamp(min=_VISIBLE)) & (bends[inner] < 0.3 * gaps[inner])
         for first in sorted((found.nonzero()[:, 0] + length).tolist(), key=lambda first: -gaps[first]):
             span = (first, first + length)
-            if not _touches(span, spans) and _is_new_scene(coarse, *span, usual[first - length]):
+            if not _touches(span, spans) and _is_new_scene(coarse, *span):
                 spans.append(span)
     return spans
 
 
-def _is_new_scene(coarse: Tensor, last: int, first: int, usual: Tensor | float) -> bool:
+def _is_new_scene(coarse: Tensor, last: int, first: int) -> bool:
     """Whether nothing from `first` on looks like anything up to `last`, in other light or not."""
     before, after = coarse[max(last + 1 - _MEMORY, 0) : last + 1], coarse[first : first + _MEMORY]
     nearest = torch.cdist(before.flatten(1), after.flatten(1)).min() / coarse[0].numel() ** 0.5
-    lasting = nearest > max(1.5 * usual, 0.5 * _distance(coarse[last], coarse[first]))
+    lasting = nearest > 0.5 * _distance(coarse[last], coarse[first])
     return bool(lasting and _correlation(coarse[last], coarse[first]) < 0.8)
 
 
@@ -119,28 +127,30 @@ def _fades(coarse: Tensor) -> list[Span]:
     dips = _runs(contrast < 0.35 * full)
     if full < _VISIBLE or not 1 <= len(dips) <= 3:  # More are a flashing light.
         return []
-    spans = [(_climb(contrast, first, -1), _climb(contrast, last, 1)) for first, last in dips]
+    spans = [(_climb(contrast, first, -1, full), _climb(contrast, last, 1, full)) for first, last in dips]
     outside = torch.ones(len(coarse), dtype=torch.bool)
     for first, last in spans:
         outside[first : last + 1] = False
     # Lights on a dark ground come and go of themselves, so there a fade must stand out from a steady clip.
     lit = (coarse[contrast >= full].mean((0, 1)) > 0.1).float().mean() > 0.6
     steady = outside.float().mean() > 0.5 and contrast[outside].min() > 0.5 * full
-    gradual = [span for span in spans if _is_gradual(contrast[span[0] : span[1] + 1])]
-    return gradual if lit or steady else []
+    if not (lit or steady):
+        return []
+    depth = (0.35 if lit else 0.1) * full
+    return [(first, last) for first, last in spans if _is_ramp(contrast[first : last + 1], depth, 0.5 * full)]
 
 
-def _climb(contrast: Tensor, frame: int, direction: int) -> int:
+def _climb(contrast: Tensor, frame: int, direction: int, full: Tensor) -> int:
     """The frame at which the contrast stops rising, going from `frame` in one direction."""
     ahead = contrast[frame:] if direction > 0 else contrast[: frame + 1].flip(0)
     # Looking three frames on passes over repeated frames and the texture's own flicker.
     later = torch.cat([ahead[3:], ahead[-1:].expand(3)])[: len(ahead)]
-    level = (later <= 1.01 * ahead).nonzero()[:, 0]
-    return frame + direction * int(level[0])
+    return frame + direction * int((later <= ahead + 0.005 * full).nonzero()[0])
 
 
-def _is_gradual(contrast: Tensor) -> bool:
-    return len(contrast) > 3 and bool(contrast.diff().abs().max() < 0.6 * contrast.max())
+def _is_ramp(contrast: Tensor, below: Tensor, above: Tensor) -> bool:
+    low, high = contrast.aminmax()
+    return bool(low < below and high > above and contrast.diff().abs().max() < 0.45 * (high - low))
 
 
 def _patterns(coarse: Tensor) -> Tensor:
@@ -156,7 +166,7 @@ def _correlation(one: Tensor, other: Tensor) -> Tensor:
 
 
 def _runs(mask: Tensor) -> list[Span]:
-    edges = torch.nn.functional.pad(mask.int(), (1, 1)).diff().nonzero().view(-1, 2)
+    edges = pad(mask.int(), (1, 1)).diff().nonzero().view(-1, 2)
     return [(first, after - 1) for first, after in edges.tolist()]
 
 
