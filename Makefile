@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test benchmark
+
+# The shell reads CLIP from the environment, so any file name works.
+export CLIP
+demo: .venv/.base
+	if [ -n "$$CLIP" ]; then clip="data.path=$$CLIP"; else clip=data.sample=water; fi; \
+	$(BIN)/dtzoo synthesize "$$clip" output=demo.mp4
+
+test: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q --device simgpu
+	$(BIN)/pytest -q
+
+benchmark: .venv/.dev
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.base
