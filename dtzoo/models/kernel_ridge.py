@@ -10,7 +10,7 @@ from dtzoo.models.core.frame_bank import MAX_FRAMES, FrameBank
 from dtzoo.models.core.monitor import Monitor
 from dtzoo.models.core.registry import register_model
 
-_WIDTH_IN_MEDIANS = 4
+_WIDTH_IN_MEDIANS = 0.25  # Wider kernels make most clips freeze.
 
 
 @register_model("kernel_ridge")
@@ -23,7 +23,7 @@ class KernelRidge(Model[Tensor]):
     the clip's end it may find a way back in, or freeze.
 
     Args:
-        width: Of the kernel exp(−‖a − b‖² / width). By default, four median squared distances.
+        width: Of the kernel exp(−‖a − b‖² / width). By default, a quarter of the median squared distance.
         ridge: The regularisation.
     """
 

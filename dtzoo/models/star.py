@@ -1,5 +1,7 @@
 """The spatio-temporal autoregression of Szummer and Picard (1996)."""
 
+from collections.abc import Sequence
+
 import torch
 import torch.nn.functional as F
 from einops import rearrange
@@ -15,6 +17,7 @@ from dtzoo.ops.noise import normal, seeded
 from dtzoo.ops.pca import reciprocal
 
 _N_SAMPLES = 20_000  # Pixels in the regression: hundreds for each coefficient.
+_N_SPECTRA = 12  # Frames whose spatial spectra are averaged.
 _GRID = 48  # Spatial frequencies along each axis at which stability is checked.
 
 
@@ -32,6 +35,8 @@ class STAR(Model[Tensor]):
         lags: And this many frames back.
         local_contrast: Give each pixel the variance that it has in the clip, so that still parts stay still.
             The published model has one variance for all.
+        shaped_noise: Give the noise the spatial spectrum with which the process keeps the clip's. The
+            published noise is white, which buries smooth footage in grain.
     """
 
     takes_series = False
@@ -40,12 +45,16 @@ class STAR(Model[Tensor]):
     contrast: Tensor
     filter: Tensor
     noise_factor: Tensor
+    noise_spectrum: Tensor
     first_frames: Tensor
 
-    def __init__(self, radius: Index = 2, lags: Count = 2, local_contrast: bool = True) -> None:
+    def __init__(
+        self, radius: Index = 2, lags: Count = 2, local_contrast: bool = True, shaped_noise: bool = True
+    ) -> None:
         super().__init__()
-        self.radius, self.lags, self.local_contrast = radius, lags, local_contrast
-        self.learns("mean", "contrast", "filter", "noise_factor", "first_frames")
+        self.radius, self.lags = radius, lags
+        self.local_contrast, self.shaped_noise = local_contrast, shaped_noise
+        self.learns("mean", "contrast", "filter", "noise_factor", "noise_spectrum", "first_frames")
 
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         self.mean = mean_frame(clip).float()
@@ -59,13 +68,14 @@ class STAR(Model[Tensor]):
         windows = self._sample(clip, lags + 1, side)
         past = rearrange(windows[:, :, :-1], "n c t y x -> (n c) (t y x)")
         present = windows[:, :, -1, side // 2, side // 2]
-        coefficients, residuals = regress(past, present.reshape(-1, 1))
-        residuals = residuals.view(present.shape)
-        coefficients, gain = _stabilize(coefficients.view(lags, side, side))
-        # The noise has the residuals' colours, and the size that gives the process the clip's variance.
-        covariance = residuals.T @ residuals
-        covariance *= present.square().sum(1).mean() * reciprocal(gain * covariance.trace())
-        self.filter, self.noise_factor = coefficients.float(), square_root(covariance).float()
+        self.filter = _stabilize(regress(past, present.reshape(-1, 1))[0].view(lags, side, side)).float()
+
+        # The noise has the clip's colours, and the size that gives the process the clip's variance.
+        self.noise_factor = square_root(present.T @ present / len(present)).float()
+        gain = _variance_gain(_responses(self.filter, clip.shape[2:]))
+        shape = self._spatial_power(clip) / gain if self.shaped_noise else torch.ones_like(gain)
+        variance = torch.fft.irfft2(shape * gain, clip.shape[2:])[0, 0]
+        self.noise_spectrum = (shape * reciprocal(variance)).sqrt()
         self.first_frames = self._standardize(clip[:lags])
 
     def _sample(self, clip: Tensor, depth: int, side: int) -> Tensor:
@@ -79,6 +89,13 @@ class STAR(Model[Tensor]):
         t, y, x = t + steps[:depth, None, None], y + steps[:side, None], x + steps[:side]
         values = to_float(clip.transpose(0, 1)[:, t, y, x]) - self.mean[:, y, x]
         return (values * reciprocal(self.contrast).expand(clip.shape[2:])[y, x]).transpose(0, 1).double()
+
+    def _spatial_power(self, clip: Tensor) -> Tensor:
+        frames = clip[:: -(-len(clip) // _N_SPECTRA)].split(1)
+        spectra = (torch.fft.rfft2(self._standardize(frame)[:, 0]) for frame in frames)
+        return torch.stack([torch.view_as_real(spectrum).square().sum((0, 3)) for spectrum in spectra]).mean(
+            0
+        )
 
     def _standardize(self, frames: Tensor) -> Tensor:
         """The running state: recent frames `(C, lags, H, W)`, so that channels are the filter's batch."""
@@ -98,28 +115,37 @@ class STAR(Model[Tensor]):
         margin = self.filter.shape[-1] // 2
         for index in range(n_frames):
             field = F.conv2d(F.pad(state, 4 * [margin], mode="circular"), self.filter[None])
-            noise = normal(generator, (self.noise_factor.shape[1], field[0].numel()), field)
-            field += (self.noise_factor @ noise).view_as(field)
+            noise = normal(generator, (self.noise_factor.shape[1], *field.shape[2:]), field)
+            noise = torch.fft.irfft2(torch.fft.rfft2(noise) * self.noise_spectrum, field.shape[2:])
+            field += (self.noise_factor @ noise.flatten(1)).view_as(field)
             state = torch.cat([state[:, 1:], field], dim=1)
             frames[index] = self._finish(torch.addcmul(self.mean, field[:, 0], self.contrast))[0]
         return frames, state
 
 
-def _stabilize(coefficients: Tensor) -> tuple[Tensor, Tensor]:
-    """The filter `(lags, k, k)`, oldest lag first, damped until stable; and its gain in variance.
+def _responses(coefficients: Tensor, size: Sequence[int]) -> Tensor:
+    """At each spatial frequency the filter is a scalar AR process. These are its terms, newest lag first."""
+    side = coefficients.shape[-1]
+    padded = F.pad(coefficients.flip(0), (0, size[1] - side, 0, size[0] - side))
+    return torch.fft.rfft2(padded.roll(2 * [-(side // 2)], (1, 2)))
 
-    At each spatial frequency the filter is a scalar AR process. Damping lag i by ρⁱ shrinks all poles by ρ.
-    """
+
+def _stabilize(coefficients: Tensor) -> Tensor:
+    """The filter `(lags, k, k)`, oldest lag first, made stable: damping lag i by ρⁱ scales poles by ρ."""
     lags = len(coefficients)
-    grid = max(_GRID, 4 * coefficients.shape[-1])
-    centred = F.pad(coefficients.flip(0), 2 * [0, grid - coefficients.shape[-1]]).roll(
-        2 * [-(coefficients.shape[-1] // 2)], (1, 2)
-    )
-    responses = torch.fft.fft2(centred).flatten(1).T
+    responses = _responses(coefficients, 2 * [max(_GRID, 8 * coefficients.shape[-1])]).flatten(1).T
     shift = torch.eye(lags, dtype=responses.dtype, device=responses.device)[:-1]
     companions = torch.cat([responses[:, None], shift.expand(len(responses), -1, -1)], dim=1)
     damping = (STABLE_RADIUS / torch.linalg.eigvals(companions).abs().max()).clamp_max(1)
-    factors = damping ** torch.arange(1, lags + 1, device=coefficients.device)
-    polynomials = F.pad(-responses * factors, (1, 0), value=1)
-    gain = torch.fft.fft(polynomials, 512).abs().square().reciprocal().mean()
-    return coefficients * factors.flip(0)[:, None, None], gain
+    return coefficients * damping ** torch.arange(lags, 0, -1, device=coefficients.device)[:, None, None]
+
+
+def _variance_gain(terms: Tensor) -> Tensor:
+    """The variance of AR processes `(lags, ...)` under unit noise, by running Levinson's recursion down."""
+    gain = torch.ones_like(terms[0].real)
+    while len(terms):
+        terms, reflection = terms[:-1], terms[-1]
+        unexplained = (1 - reflection.abs().square()).clamp_min(1e-6)
+        terms = (terms + reflection * terms.flip(0).conj_physical()) / unexplained
+        gain /= unexplained
+    return gain
