@@ -13,6 +13,7 @@ from PIL import PngImagePlugin
 from torch import Tensor
 
 from dtzoo.errors import DataError, DtzooWarning, FileError
+from dtzoo.files import check_writable
 from dtzoo.frames import DEFAULT_FPS
 from dtzoo.io.framing import Framing, Source
 from dtzoo.io.images import IMAGE_SUFFIXES, image_of, open_image, pixels_of, shown_size
@@ -33,8 +34,8 @@ def open_folder(folder: Path) -> Source:
             with open_image(file) as image:
                 if (size := shown_size(image)) != shown:
                     raise DataError(
-                        f"The frames in '{folder}' differ in size: '{files[0].name}' is {shown[1]}×{shown[0]} "
-                        f"and '{file.name}' is {size[1]}×{size[0]}. Remove or resize the odd ones."
+                        f"In '{folder}', '{files[0].name}' is {shown[1]}×{shown[0]} but '{file.name}' is "
+                        f"{size[1]}×{size[0]}. Remove or resize the frames that differ in size."
                     )
                 picture = pixels_of(image)
             yield framing.apply(picture)
@@ -65,7 +66,8 @@ def write_folder(folder: Path, frames: Iterable[Tensor], fps: float) -> None:
 
 
 def check_folder(folder: Path) -> None:
-    """Refuse a folder in which new frames could overwrite, or mingle with, somebody else's."""
+    """Refuse a folder that cannot take new frames, or where they would overwrite somebody else's."""
+    check_writable(folder / "000000.png")
     for file in _named_like_frames(folder):
         if not _written_rate(file):
             raise FileError(
@@ -107,7 +109,7 @@ def _frame_files(folder: Path) -> list[Path]:
         raise FileError(f"The writing of '{folder}' was interrupted, so frames are missing. Write it again.")
     if not images:
         raise FileError(
-            f"The folder '{folder}' holds no images. Name a video file, or a folder of PNG, JPEG or TIFF frames."
+            f"The folder '{folder}' holds no images. Name a video, or a folder of PNG, JPEG or TIFF frames."
         )
     strays = {file for file in images if not re.search(r"\d", file.stem)}
     if 0 < len(strays) < len(images) / 2:

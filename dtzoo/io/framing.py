@@ -7,11 +7,12 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from dtzoo.checks import Count, Index
 from dtzoo.errors import OptionError
 from dtzoo.io.ffmpeg.scaling import Scaler
 
-Size = tuple[int, int]
-Crop = tuple[int, int, int, int]
+Size = tuple[Count, Count]  # Height and width.
+Crop = tuple[Index, Index, Count, Count]  # Top, left, height and width.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Writing a GIF frame by frame. Pillow's own writer holds every frame, and FFmpeg's palette needs them all."""
+"""Writing a GIF frame by frame. Pillow's writer holds every frame, and FFmpeg's palette needs them all."""
 
 import struct
 import warnings

@@ -4,6 +4,7 @@ import contextlib
 import io
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -19,9 +20,10 @@ from dtzoo.io.timing import Timeline
 
 # Pillow knows many more formats, and runs another program to read one of them (EPS).
 _FORMATS = {
-    **{".png": "PNG", ".apng": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF"},
-    **{".webp": "WEBP", ".bmp": "BMP", ".gif": "GIF", ".pbm": "PPM", ".pgm": "PPM", ".ppm": "PPM"},
-}
+    ".png": "PNG", ".apng": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF",
+    ".webp": "WEBP", ".bmp": "BMP", ".gif": "GIF", ".pbm": "PPM", ".pgm": "PPM", ".ppm": "PPM",
+}  # fmt: skip
+_OPTIONS: dict[str, dict[str, Any]] = {"JPEG": {"quality": 95}, "WEBP": {"lossless": True}}
 IMAGE_SUFFIXES = frozenset(_FORMATS)
 
 
@@ -43,9 +45,8 @@ def write_image(path: PathLike, image: Frames) -> None:
         raise DataError(f"The image has shape {tuple(picture.shape)}. Pass (H, W), (1, H, W) or (3, H, W).")
     picture = picture.float() if picture.dtype == torch.bool else picture
     frames = as_frames(picture[None] if picture.ndim == 3 else picture[None, None], "image")
-    options = {"JPEG": {"quality": 95}, "WEBP": {"lossless": True}}.get(_FORMATS[suffix], {})
     encoded = io.BytesIO()
-    image_of(to_uint8(frames[0])).save(encoded, _FORMATS[suffix], **options)
+    image_of(to_uint8(frames[0])).save(encoded, _FORMATS[suffix], **_OPTIONS.get(_FORMATS[suffix], {}))
     with replacing(path) as partial:
         partial.write_bytes(encoded.getbuffer())
 

@@ -1,7 +1,8 @@
-"""NumPy's `.npy` files: video read without pickle, and video or series written chunk by chunk."""
+"""NumPy's `.npy` files: video or series, read without pickle and written chunk by chunk."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import torch
@@ -9,7 +10,7 @@ from numpy.lib import format as npy
 from torch import Tensor
 
 from dtzoo.errors import DataError, FileError
-from dtzoo.files import PathLike, replacing
+from dtzoo.files import replacing
 from dtzoo.frames import DEFAULT_FPS, as_frames, as_tensor, to_uint8
 from dtzoo.io.framing import Framing, Source, over_black
 
@@ -45,30 +46,40 @@ def open_npy(path: Path) -> Source:
     return Source(count, (height, width), DEFAULT_FPS, pictures, min(channels, 3), dtype)
 
 
-def write_npy(path: PathLike, chunks: Iterable[Tensor]) -> None:
-    """Write chunks of a video or a series as one array, in constant memory."""
+def read_series(path: Path) -> np.ndarray:
+    """The series in an array `(T, D)` or `(T,)`, as floats."""
+    array = map_npy(path)
+    if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":
+        raise DataError(
+            f"'{path}' holds {array.dtype} of shape {array.shape}. A series is real, (T, D) or (T,)."
+        )
+    dtype = np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64
+    return (array[:, None] if array.ndim == 1 else array).astype(dtype, copy=False)
+
+
+def write_npy(path: Path, chunks: Iterable[Tensor]) -> None:
+    """Write one or more chunks of one frame shape as one array, in constant memory."""
+    arrays = ((chunk.float() if chunk.dtype == torch.bfloat16 else chunk).cpu().numpy() for chunk in chunks)
     with replacing(path) as partial, partial.open("wb") as file:
-        count, layout = 0, None
-        for chunk in chunks:
-            array = (chunk.float() if chunk.dtype == torch.bfloat16 else chunk).detach().cpu().numpy()
-            if layout is None:
-                layout = (array.shape[1:], array.dtype)
-                npy.write_array_header_1_0(file, _header(0, *layout))
-            if (array.shape[1:], array.dtype) != layout:
+        count = 0
+        for array in arrays:
+            if not count:
+                dtype = array.dtype
+                _write_header(file, array.shape, dtype)
+            if array.dtype != dtype:
                 raise DataError(
-                    f"The frames change from {layout[1]} {layout[0]} to {array.dtype} {array.shape[1:]} "
-                    f"at frame {count}. Give every chunk the same shape and dtype."
+                    f"The frames change from {dtype} to {array.dtype} at frame {count}. "
+                    "Give every chunk the same dtype."
                 )
             file.write(np.ascontiguousarray(array).data)
             count += len(array)
-        if layout is None or not count:
-            raise DataError(f"There are no frames to write to '{path}'. Pass at least one.")
         file.seek(0)  # NumPy pads the header so that the first axis can grow in place.
-        npy.write_array_header_1_0(file, _header(count, *layout))
+        _write_header(file, (count, *array.shape[1:]), dtype)
 
 
-def _header(count: int, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, object]:
-    return {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": (count, *shape)}
+def _write_header(file: BinaryIO, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    header = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+    npy.write_array_header_1_0(file, header)
 
 
 def _channels_first(array: np.ndarray, path: Path) -> np.ndarray:

@@ -15,7 +15,7 @@ from dtzoo.files import PathLike, existing
 from dtzoo.frames import Clip
 from dtzoo.io.ffmpeg.decoding import open_video
 from dtzoo.io.folders import open_folder
-from dtzoo.io.framing import Framing, Source, with_longer_side
+from dtzoo.io.framing import Crop, Framing, Size, Source, with_longer_side
 from dtzoo.io.images import IMAGE_SUFFIXES, open_animation
 from dtzoo.io.npy import open_npy
 from dtzoo.models.core.monitor import Monitor
@@ -27,11 +27,11 @@ _ADVISED_MEMORY = 0.3  # The share that leaves room for a fit.
 @checked
 def read_video(
     path: PathLike,
-    size: Count | tuple[Count, Count] | None = None,
+    size: Count | Size | None = None,
     gray: bool = False,
     start: Index = 0,
     frames: Count | None = None,
-    crop: tuple[Index, Index, Count, Count] | None = None,
+    crop: Crop | None = None,
     *,
     monitor: Monitor | None = None,
 ) -> Clip:

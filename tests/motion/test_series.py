@@ -99,7 +99,7 @@ def test_arrays(tmp_path):
         (np.zeros(5), 5, "has 5 frames"),
         (np.zeros((2, 3, 4)), 0, "A series is real"),
         (np.array([1, np.nan]), 0, "first in frame 1"),
-        (np.array([{}]), 0, "not a whole array"),
+        (np.array([{}]), 0, "not a .npy file of numbers"),
     ]:
         np.save(path, array)
         with pytest.raises(DtzooError, match=message):

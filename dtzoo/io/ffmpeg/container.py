@@ -70,9 +70,8 @@ def survey(path: Path, first_stamp: int | None) -> Survey:
             raise unreadable(path)
         shown_at, decoded_at, lengths, key = rows.T
         # The other formats' presentation times are often guessed, but their pictures are decoded in step.
-        stamps = (
-            np.sort(shown_at) if indexed or demuxer == "flv" or np.isnan(decoded_at).any() else decoded_at
-        )
+        by_presentation = indexed or demuxer == "flv" or np.isnan(decoded_at).any()
+        stamps = np.sort(shown_at) if by_presentation else decoded_at
         timeline = _timeline(container, stream, np.diff(stamps), lengths[-1])
         seekable = indexed and len(timeline.edges) == len(stamps) + 1 and (np.diff(stamps) > 0).all()
         return Survey(timeline, cut_short, stamps if seekable else None, np.sort(shown_at[key == 1]))
@@ -122,10 +121,7 @@ def _timeline(container: InputContainer, stream: VideoStream, steps: np.ndarray,
     if av.format.Flags.ts_discont in flags:  # Joined recordings restart their clock.
         steps = np.where(steps * tick > 10, usual, steps)
     steps = np.where(steps >= 0, steps, usual)
-    if stream.codec_context.name in (
-        "vp8",
-        "vp9",
-    ):  # Hidden reference frames are stamped like their neighbour.
+    if stream.codec_context.name in ("vp8", "vp9"):  # Hidden frames are stamped like their neighbour.
         times = np.concatenate([[0], steps.cumsum()])
         steps = np.diff(times[np.concatenate([[True], steps > usual / 10])])
     timeline = Timeline.of(steps * tick, tick, stated)

@@ -4,9 +4,9 @@ import itertools
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
 import av
-import numpy as np
 from av import VideoCodecContext, VideoStream
 from torch import Tensor
 
@@ -50,16 +50,13 @@ def open_video(path: Path) -> Source:
 
 def _pictures_near(path: Path, facts: Survey, wanted: int) -> Iterator[tuple[int, av.VideoFrame]]:
     """The stored pictures with their indices, from the one `wanted` or some way before it."""
-    if (
-        facts.stamps is not None
-        and len(earlier := facts.keyframes[facts.keyframes <= facts.stamps[wanted]]) > 2
-    ):
+    stamps = [] if facts.stamps is None else facts.stamps[: wanted + 1].tolist()
+    if stamps and len(earlier := facts.keyframes[facts.keyframes <= stamps[-1]]) > 2:
         # The keyframe before last, because a picture may refer back across the last one.
         frames = _frames_from(path, int(earlier[-2]))
         first = next(frames, None)
-        if first is not None and first.pts in facts.stamps[: wanted + 1]:
-            index = int(np.searchsorted(facts.stamps, first.pts))
-            return enumerate(deinterlaced(itertools.chain([first], frames)), index)
+        if first is not None and first.pts in stamps:
+            return enumerate(deinterlaced(itertools.chain([first], frames)), stamps.index(first.pts))
     return enumerate(deinterlaced(_frames_from(path, None)))
 
 
@@ -78,7 +75,7 @@ def _decoder(stream: VideoStream, threads: int) -> VideoCodecContext:
     decoder = stream.codec_context
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     if tags.get("alpha_mode") == "1" and decoder.name in _ALPHA_DECODERS:
-        decoder = av.CodecContext.create(_ALPHA_DECODERS[decoder.name], "r")
+        decoder = cast(VideoCodecContext, av.CodecContext.create(_ALPHA_DECODERS[decoder.name], "r"))
     decoder.thread_type, decoder.thread_count = "AUTO", threads
     return decoder
 

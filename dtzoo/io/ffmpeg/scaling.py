@@ -1,6 +1,6 @@
 """FFmpeg's scaler, and the way between its frames and tensors."""
 
-from typing import Any
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -60,7 +60,7 @@ def _planes(frame: av.VideoFrame) -> list[np.ndarray]:
     """Views of a frame's channels in the order R, G, B, A. FFmpeg keeps them as G, B, R, A."""
     dtype = np.dtype("u1" if frame.format.components[0].bits == 8 else "<u2")
     planes = [
-        np.ndarray((plane.height, plane.width), dtype, plane, strides=(plane.line_size, dtype.itemsize))
+        np.ndarray((plane.height, plane.width), dtype, cast(Any, plane), 0, (plane.line_size, dtype.itemsize))
         for plane in frame.planes
     ]
     return planes if len(planes) == 1 else [planes[2], planes[0], planes[1], *planes[3:]]

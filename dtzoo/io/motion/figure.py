@@ -64,10 +64,8 @@ def draw_figure(
 ) -> Iterator[np.ndarray]:
     """A uint8 picture `(3, H, W)` for each frame of a series."""
     stage, camera, bones = rig.stage, _Camera(size, rig.origin[2]), _bones(rig)
-    level, height = (
-        Rotation.from_rotvec(stage.level).as_matrix(),
-        max(stage.top - stage.floor, 1.5 * stage.reach),
-    )
+    level = Rotation.from_rotvec(stage.level).as_matrix()
+    height = max(stage.top - stage.floor, 1.5 * stage.reach)
     inertia, centre = np.exp(-1 / (_LAG_SECONDS * fps)), None
     for poses in to_poses(chunks, rig):
         joints = (rig.skeleton.place(poses)[0] @ level.T - [0, stage.floor, 0]) / height
@@ -103,9 +101,8 @@ def _capsules(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ends and radius of each bone. Those much shorter than a `limb`, such as fingers, are thinner."""
     starts, ends = points[[bone.start for bone in bones]], points[[bone.end for bone in bones]]
-    radii = limb * np.interp(
-        np.linalg.norm(ends - starts, axis=1) / limb, [0, 0.25, 1], [0.025, 0.062, 0.075]
-    )
+    lengths = np.linalg.norm(ends - starts, axis=1)
+    radii = limb * np.interp(lengths / limb, [0, 0.25, 1], [0.025, 0.062, 0.075])
     for index, bone in enumerate(bones):
         if bone.is_head:
             starts[index] = ends[index] = (starts[index] + ends[index]) / 2

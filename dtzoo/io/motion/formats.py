@@ -7,15 +7,16 @@ import torch
 
 from dtzoo.checks import Count, Index, Positive, checked
 from dtzoo.errors import DataError, FileError, OptionError
-from dtzoo.files import PathLike, existing, expand
+from dtzoo.files import PathLike, check_writable, existing, expand
 from dtzoo.frames import DEFAULT_FPS, Clip, as_frames
+from dtzoo.io.chunks import Chunks
 from dtzoo.io.motion.amc import check_asf_beside, read_amc, write_amc
 from dtzoo.io.motion.asf import find_asf
 from dtzoo.io.motion.bvh import read_bvh, write_bvh
-from dtzoo.io.motion.metadata import Like, Metadata, Motion, metadata_of, open_motion
+from dtzoo.io.motion.metadata import Like, Metadata, metadata_of, open_motion
 from dtzoo.io.motion.rig import to_poses, to_series, without_rest_pose
 from dtzoo.io.motion.table import read_csv, write_csv
-from dtzoo.io.writing import write_video
+from dtzoo.io.npy import read_series, write_npy
 
 MOTION_SUFFIXES = (".bvh", ".amc", ".csv", ".tsv", ".npy")
 
@@ -42,16 +43,14 @@ def read_motion(
             f"Only an AMC file takes a skeleton, and '{path}' is not one. Leave out `skeleton`."
         )
     if suffix == ".npy":
-        series = _read_array(found)
+        series = read_series(found)
     elif suffix in (".csv", ".tsv"):
         series, fps, metadata.columns, metadata.clocks = read_csv(found)
         for clock in metadata.clocks:
             clock.first += start * clock.step
     else:
         if suffix == ".amc":
-            take, metadata.acclaim = read_amc(
-                found, find_asf(found) if skeleton is None else existing(skeleton)
-            )
+            take, metadata.acclaim = read_amc(found, existing(skeleton) if skeleton else find_asf(found))
         else:
             take = read_bvh(found)
         take = without_rest_pose(take)
@@ -66,7 +65,7 @@ def read_motion(
 
 
 @checked
-def write_motion(path: PathLike, motion: Motion, like: Like = None, fps: Positive | None = None) -> None:
+def write_motion(path: PathLike, motion: Chunks, like: Like = None, fps: Positive | None = None) -> None:
     """Write a series as BVH, AMC (with its ASF beside it), CSV, TSV or `.npy`, in constant memory.
 
     Args:
@@ -84,7 +83,7 @@ def write_motion(path: PathLike, motion: Motion, like: Like = None, fps: Positiv
     elif suffix == ".amc" and rig and metadata.acclaim:
         write_amc(target, rig.skeleton, metadata.acclaim, to_poses(chunks, rig), fps)
     elif suffix == ".npy":
-        write_video(target, map(torch.from_numpy, chunks))
+        write_npy(target, map(torch.from_numpy, chunks))
     else:
         write_csv(target, chunks, metadata.columns, metadata.clocks, fps)
 
@@ -93,6 +92,7 @@ def check_motion_output(path: PathLike, like: Clip | None = None) -> None:
     """Refuse a path to which `write_motion` could not write frames such as those of `like`."""
     target, metadata = expand(path), metadata_of(like)
     suffix = _suffix(target)
+    check_writable(path)
     if suffix in (".bvh", ".amc") and metadata.rig is None:
         raise FileError(
             f"Cannot write '{path}': the series has no skeleton. Write .csv or .npy, "
@@ -113,20 +113,3 @@ def _suffix(path: Path) -> str:
     if suffix not in MOTION_SUFFIXES:
         raise FileError(f"'{path}' is not named as a motion file. Use one of {', '.join(MOTION_SUFFIXES)}.")
     return suffix
-
-
-def _read_array(path: Path) -> np.ndarray:
-    try:
-        array: np.ndarray = np.lib.format.open_memmap(path, mode="r")
-    except (OSError, ValueError, EOFError):
-        raise FileError(
-            f"'{path}' is not a whole array of numbers. Write it again with `numpy.save`."
-        ) from None
-    if array.ndim not in (1, 2) or array.dtype.kind not in "biuf":
-        raise DataError(
-            f"'{path}' holds {array.dtype} of shape {array.shape}. A series is real, (T, D) or (T,)."
-        )
-    array = array[:, None] if array.ndim == 1 else array
-    return array.astype(
-        np.float32 if array.dtype.kind == "f" and array.itemsize <= 4 else np.float64, copy=False
-    )

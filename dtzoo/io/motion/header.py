@@ -23,9 +23,8 @@ def header_and_data(rows: list[Row], path: Path) -> tuple[list[str] | None, list
         )
     [(width, _)] = Counter(len(row.filled) for row in typical).most_common(1)
     numbers = Counter(at for row in typical for at, cell in enumerate(row.cells) if is_number(cell))
-    data = body[
-        _first_data_row(body, [at for at, count in numbers.items() if 2 * count >= len(typical)], width) :
-    ]
+    numeric = [at for at, count in numbers.items() if 2 * count >= len(typical)]
+    data = body[_first_data_row(body, numeric, width) :]
     above = [row for row in rows if row.line.number < data[0].line.number]
     header = _names(above, range(width, max(len(row.cells) for row in typical) + 1))
     width = len(header) if header else width
@@ -75,11 +74,8 @@ def _names(rows: list[Row], widths: range) -> list[str] | None:
     for row in rows:
         cells = row.filled
         if _is_comment(row):  # As `numpy.savetxt` writes it.
-            cells = (
-                cells[1:]
-                if cells[0] == "#" and len(cells) not in widths
-                else [cells[0].lstrip("# "), *cells[1:]]
-            )
+            mark_apart = cells[0] == "#" and len(cells) not in widths
+            cells = cells[1:] if mark_apart else [cells[0].lstrip("# "), *cells[1:]]
         if len(cells) in widths:
             found.append(cells)
     if len(found) > 1 and _are_units(found[-1]):

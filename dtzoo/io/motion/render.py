@@ -1,19 +1,18 @@
 """Video of a series."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Annotated
 
-import numpy as np
 import torch
 from pydantic import Field
 from torch import Tensor
 
 from dtzoo.checks import checked
 from dtzoo.frames import rechunk
+from dtzoo.io.chunks import Chunks
 from dtzoo.io.motion.curves import WINDOW, draw_curves
 from dtzoo.io.motion.figure import draw_figure
-from dtzoo.io.motion.metadata import Like, Motion, metadata_of, open_motion
+from dtzoo.io.motion.metadata import Like, metadata_of, open_motion
 
 Side = Annotated[int, Field(ge=16, le=4096)]
 _CHUNK_FRAMES = 16
@@ -21,7 +20,7 @@ _CHUNK_FRAMES = 16
 
 @checked
 def render_motion(
-    motion: Motion, like: Like = None, size: tuple[Side, Side] = (360, 480)
+    motion: Chunks, like: Like = None, size: tuple[Side, Side] = (360, 480)
 ) -> Iterator[Tensor]:
     """Chunks `(T, 3, H, W)` of uint8 video: a stick figure, or scrolling curves if there is no skeleton.
 
@@ -37,5 +36,4 @@ def render_motion(
     else:
         windows = (chunk.double().numpy() for chunk in rechunk(map(torch.from_numpy, chunks), WINDOW))
         pictures = draw_curves(windows, metadata.columns, size)
-    batches = iter(lambda: list(itertools.islice(pictures, _CHUNK_FRAMES)), [])
-    return (torch.from_numpy(np.stack(batch)) for batch in batches)
+    return rechunk((torch.tensor(picture)[None] for picture in pictures), _CHUNK_FRAMES)

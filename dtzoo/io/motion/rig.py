@@ -15,9 +15,7 @@ from dtzoo.io.motion.skeleton import Skeleton, Take, Vector
 from dtzoo.io.motion.stage import Stage, find_stage
 
 _NEAR_LOCK = 70.0  # Beyond this second angle, the other two move at least three times as fast as the joint.
-_PACE_SECONDS = (
-    0.25  # Travel and turn are given per this time, about that of a leg's swing from the vertical.
-)
+_PACE_SECONDS = 0.25  # Travel and turn are given per this time: about a leg's swing from the vertical.
 _TURN_HERTZ = 0.35  # Slower changes of direction are turns. Faster ones are the sway of the hips.
 _STRAIGHT = 20.0  # A take whose heading varies by fewer degrees goes straight.
 
@@ -149,9 +147,8 @@ def to_poses(chunks: Iterable[np.ndarray], rig: Rig) -> Iterator[np.ndarray]:
             poses[:, columns] = mount.inv().apply(position)
         for ball in rig.balls:
             columns = skeleton.angle_columns(ball.joint)
-            rotation = Rotation.from_rotvec(series[:, columns], degrees=True) * Rotation.from_rotvec(
-                ball.centre
-            )
+            centre = Rotation.from_rotvec(ball.centre)
+            rotation = Rotation.from_rotvec(series[:, columns], degrees=True) * centre
             if ball.joint == mover:
                 rotation = mount.inv() * yaw(heading) * rotation
             angles = skeleton.angles(ball.joint, rotation)

@@ -16,16 +16,7 @@ from dtzoo.io.motion.cells import Row, is_number, split_rows, to_values
 from dtzoo.io.motion.header import header_and_data
 from dtzoo.io.motion.text import rate_of, read_lines
 
-_PER_SECOND = {
-    "s": 1.0,
-    "sec": 1.0,
-    "seconds": 1.0,
-    "ms": 1e3,
-    "us": 1e6,
-    "µs": 1e6,
-    "ns": 1e9,
-    "min": 1 / 60,
-}
+_PER_SECOND = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e3, "us": 1e6, "µs": 1e6, "ns": 1e9, "min": 1 / 60}
 _UNITS = "|".join(_PER_SECOND)
 _TIME = re.compile(
     rf"(?:t|time ?(?:stamp)?|elapsed(?: time)?|seconds|zeit|temps|tiempo)(?: (?:in )?({_UNITS}))?"
