@@ -1,0 +1,11 @@
+name: mk_gpdm
+n_states: 20  # Size of a latent point.
+kernels: [linear, rbf, polynomial, rational_quadratic, mlp, matern]  # Any of these, for the dynamics.
+order: 1  # Past points that the dynamics see: 1 or 2.
+rounds: null  # Alternations between path and weights. null: 5, and fewer for long clips.
+path_steps: 20  # Iterations on the latent path and the hyperparameters in a round.
+weight_steps: 20  # Iterations on the kernel weights in a round.
+weight_penalty: 1.0  # Larger evens the kernel weights out.
+temperature: 1.0  # Scales the noise of the dynamics. 0 is mean prediction.
+leash: 0.5  # How far a sample may stray from the clip's path, in steps. null: no limit.
+residuals: true  # Add the fine detail of the nearest training frames.

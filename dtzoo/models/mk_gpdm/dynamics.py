@@ -1,0 +1,42 @@
+"""The Gaussian process that moves the latent point: eqs. 5, 6, 9 and 13–15."""
+
+import math
+from collections.abc import Sequence
+
+from torch import Tensor
+
+from dtzoo.models.mk_gpdm.kernels import KernelName, MultiKernel
+from dtzoo.models.mk_gpdm.process import GaussianProcess, marginal_loss
+from dtzoo.ops.dynamics import stack_lags
+
+
+class Dynamics(GaussianProcess):
+    """x(t) = f(x(t−1), …, x(t−order)) + noise (eq. 1), with a weighted sum of kernels for f.
+
+    Latent points have a squared length of about 1, and kernels a variance of about 1 in each output, so the
+    targets are the points times √Q. This only fixes the unit in which the hyperparameters are measured.
+    """
+
+    kernel: MultiKernel
+
+    def __init__(self, kernels: Sequence[KernelName], order: int) -> None:
+        super().__init__(MultiKernel(kernels))
+        self.order = order
+
+    def pairs(self, latents: Tensor) -> tuple[Tensor, Tensor]:
+        """The inputs `(N − order, order·Q)` and targets `(N − order, Q)` along a latent path."""
+        return self._join(latents[:-1]), latents[self.order :] * math.sqrt(latents.shape[1])
+
+    def loss(self, latents: Tensor) -> Tensor:
+        """The third and fourth terms of eq. 11."""
+        inputs, targets = self.pairs(latents)
+        return marginal_loss(self.covariance(inputs), targets, targets.shape[1])
+
+    def step(self, recent: Tensor, latents: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean (eq. 14) and variance (eq. 15) of the point after the `recent` ones `(order, Q)`."""
+        weights, variance = self.posterior(self._join(recent))
+        return weights[0] @ latents[self.order :], variance[0] / latents.shape[1]
+
+    def _join(self, path: Tensor) -> Tensor:
+        """[x(t), x(t−1), …] of eq. 9, again of squared length about 1."""
+        return stack_lags(path, self.order) / math.sqrt(self.order)

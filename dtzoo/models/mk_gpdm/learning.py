@@ -1,0 +1,90 @@
+"""Algorithm 1: MAP estimation of the latent path, the hyperparameters and the kernel weights."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from dtzoo.models.core.learned import Learned
+from dtzoo.models.mk_gpdm.dynamics import Dynamics
+from dtzoo.models.mk_gpdm.kernels import prior_loss
+from dtzoo.models.mk_gpdm.observation import Observation
+from dtzoo.models.mk_gpdm.process import marginal_loss
+from dtzoo.ops.pca import reciprocal
+
+
+class Posterior(Learned):
+    """The unknowns {X, θ, λ, W} of one fit, and the two steps that improve them."""
+
+    def __init__(self, observation: Observation, dynamics: Dynamics, n_states: int) -> None:
+        super().__init__()
+        self.observation, self.dynamics = observation, dynamics
+        leading = observation.components[:, :n_states]
+        self.latents = nn.Parameter(leading * reciprocal(leading.square().sum(1).mean().sqrt()))
+
+    def loss(self) -> Tensor:
+        """Eq. 11, with the logarithms of the hyperparameters that eq. 7 implies."""
+        of_frames, of_path = (
+            process.loss(self.latents) + prior_loss(process.kernel) + prior_loss(process.noise)
+            for process in (self.observation, self.dynamics)
+        )
+        return of_frames + of_path
+
+    def improve_path(self, n_steps: int) -> list[float]:
+        """Step 1: lower eq. 11 over {X, θ, λ}. Returns the loss after each evaluation."""
+        (n_frames, n_states), n_values = self.latents.shape, self.observation.frames.shape[1]
+        weights = self.dynamics.kernel.logits
+        # A parameter's curvature grows with the number of values that it explains. Unless told so, the
+        # optimiser serves the pixels and leaves the dynamics where they started.
+        curvatures = [
+            (self.latents, n_values + n_states),
+            *((theta, n_frames * n_values) for theta in self.observation.parameters()),
+            *((lam, n_frames * n_states / 100) for lam in self.dynamics.parameters() if lam is not weights),
+        ]
+        return minimize(self.loss, curvatures, n_steps)
+
+    def improve_weights(self, n_steps: int, penalty: float) -> None:
+        """Step 2: lower eq. 12, with ln|K_X| for its misprinted ln|K_X⁻¹|, over W."""
+        kernel, noise = self.dynamics.kernel, self.dynamics.noise
+        with torch.no_grad():
+            inputs, targets = self.dynamics.pairs(self.latents)
+            terms = kernel.terms(inputs, inputs)
+
+        def loss() -> Tensor:
+            fit = marginal_loss(noise.forward(kernel.combine(terms)), targets, targets.shape[1])
+            return fit + penalty * kernel.weights.norm()
+
+        minimize(loss, [(kernel.logits, 1.0)], n_steps)
+
+
+def minimize(
+    loss: Callable[[], Tensor], curvatures: Sequence[tuple[Tensor, float]], n_steps: int
+) -> list[float]:
+    """Run L-BFGS on parameters, each paired with a guess at its curvature, and leave them at their best.
+
+    Returns the lowest loss so far after each evaluation.
+    """
+    parameters = [parameter for parameter, _ in curvatures]
+    start = torch.cat([parameter.detach().flatten() for parameter in parameters])
+    units = torch.cat([start.new_full((parameter.numel(),), c**-0.5) for parameter, c in curvatures])
+    shift, best, history = torch.zeros_like(start), start, [math.inf]
+
+    @torch.no_grad()
+    def assign(values: Tensor) -> None:
+        for parameter, part in zip(parameters, values.split([p.numel() for p in parameters]), strict=True):
+            parameter.copy_(part.view_as(parameter))
+
+    def evaluate() -> float:
+        nonlocal best
+        assign(trial := start + units * shift)
+        value = loss()
+        shift.grad = units * torch.cat([part.flatten() for part in torch.autograd.grad(value, parameters)])
+        if (number := value.item()) < history[-1]:
+            best = trial
+        history.append(min(history[-1], number))
+        return number
+
+    torch.optim.LBFGS([shift], max_iter=n_steps, line_search_fn="strong_wolfe").step(evaluate)
+    assign(best)
+    return history[1:]

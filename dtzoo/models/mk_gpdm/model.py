@@ -1,0 +1,169 @@
+"""The model: fitting by Algorithm 1, and synthesis by section 4.2."""
+
+from typing import Annotated, NamedTuple, get_args
+
+import torch
+from pydantic import Field
+from torch import Tensor
+
+from dtzoo.checks import Count, NonNegative
+from dtzoo.errors import OptionError
+from dtzoo.models.core.base import Model
+from dtzoo.models.core.diagnostics import Bars, Curves, Diagnostic
+from dtzoo.models.core.monitor import Monitor
+from dtzoo.models.core.registry import register_model
+from dtzoo.models.mk_gpdm.dynamics import Dynamics
+from dtzoo.models.mk_gpdm.kernels import KernelName
+from dtzoo.models.mk_gpdm.learning import Posterior
+from dtzoo.models.mk_gpdm.leash import Anchor, Leash, shorten
+from dtzoo.models.mk_gpdm.observation import Observation
+from dtzoo.ops.noise import normal
+from dtzoo.ops.pca import pca
+
+Order = Annotated[int, Field(ge=1, le=2)]
+
+_REACH = 3.0  # No point gets further from the origin than this many times the furthest training point.
+
+
+class State(NamedTuple):
+    recent: Tensor  # The last latent points `(order, Q)`, oldest first.
+    anchor: Anchor
+
+
+@register_model("mk_gpdm")
+class MultiKernelGPDM(Model[State]):
+    """The multi-kernel Gaussian process dynamical model of Zhu et al. (2016).
+
+    One Gaussian process maps a latent point to a frame. Another, whose kernel is a learned weighted sum, maps
+    it to the next point. The paper's synthesis is `temperature=0, leash=None, residuals=False`, and `predict`
+    always works that way.
+
+    Args:
+        n_states: Q, the size of a latent point. The clip's rank caps it.
+        kernels: The kₗ of eq. 6.
+        order: How many past points the dynamics see (eq. 9).
+        rounds: I in Algorithm 1. By default 5, and down to 1 for clips of more than 500 frames.
+        path_steps: J₁, the L-BFGS iterations on the latent path and the hyperparameters in a round.
+        weight_steps: J₂, those on the kernel weights.
+        weight_penalty: α in eq. 12. A larger one evens the weights out.
+        temperature: Scales the standard deviation in eq. 13. Zero is mean prediction, which tends to freeze.
+        leash: How far a sample may stray from the training path, in RMS latent steps. A longer leash gives
+            newer but blurrier frames. With None, as in the paper, the sample is lost once the clip ends.
+        residuals: Add the fine detail that the model takes for noise, from the nearest training frames.
+
+    Attributes:
+        loss_history: The lowest value of eq. 11 within its round, after each evaluation.
+    """
+
+    min_frames = 4
+    max_frames = 2000
+
+    loss_history: Tensor
+
+    def __init__(
+        self,
+        n_states: Count = 20,
+        kernels: tuple[KernelName, ...] = get_args(KernelName),
+        order: Order = 1,
+        rounds: Count | None = None,
+        path_steps: Count = 20,
+        weight_steps: Count = 20,
+        weight_penalty: NonNegative = 1.0,
+        temperature: NonNegative = 1.0,
+        leash: NonNegative | None = 0.5,
+        residuals: bool = True,
+    ) -> None:
+        super().__init__()
+        if not kernels or len(set(kernels)) < len(kernels):
+            known = ", ".join(get_args(KernelName))
+            raise OptionError(
+                f"Bad value kernels={list(kernels)}: name at least one of {known}, and none twice."
+            )
+        self.n_states, self.kernels, self.order = n_states, kernels, order
+        self.rounds, self.path_steps, self.weight_steps = rounds, path_steps, weight_steps
+        self.weight_penalty = weight_penalty
+        self.temperature, self.leash, self.residuals = temperature, leash, residuals
+        self.observation, self.dynamics = Observation(), Dynamics(kernels, order)
+        self.learns("loss_history")
+
+    @property
+    def latents(self) -> Tensor:
+        """X, the latent path of the clip `(N, Q)`."""
+        self._require_fitted()
+        return self.observation.inputs
+
+    @property
+    def kernel_weights(self) -> dict[str, float]:
+        """W, by kernel name. The weights are positive and sum to 1."""
+        self._require_fitted()
+        return dict(zip(self.kernels, self.dynamics.kernel.weights.tolist(), strict=True))
+
+    def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
+        plane = pca(self.latents, 2).states
+        path = plane if plane.shape[1] == 2 else plane[:, 0]
+        axes = ("first principal axis", "second principal axis") if path.ndim == 2 else ("frame", "latent")
+        return {
+            "kernel_weights": Bars("Weights of the dynamics' kernels", self.kernel_weights),
+            "loss": Curves("Training", "evaluation", "negative log posterior", {"loss": self.loss_history}),
+            "latent_path": Curves("Latent path", *axes, {"clip": path}),
+        }
+
+    def _fit(self, clip: Tensor, monitor: Monitor) -> None:
+        # New parts, so that a second fit does not start from the first.
+        self.observation = Observation().to(self.device)
+        self.dynamics = Dynamics(self.kernels, self.order).to(self.device)
+        self.observation.take(clip)
+        posterior = Posterior(self.observation, self.dynamics, self.n_states)
+        self._learn(posterior, self.rounds or min(max(2500 // len(clip), 1), 5), monitor)
+        self.observation.condition(posterior.latents)
+        self.dynamics.condition(self.dynamics.pairs(posterior.latents)[0])
+
+    def _learn(self, posterior: Posterior, rounds: int, monitor: Monitor) -> None:
+        """Algorithm 1. Each round starts a new optimiser, so the unknowns are all that resuming needs."""
+        unknowns, done, losses = dict(posterior.named_parameters()), 0, []
+        if saved := monitor.saved_state():
+            done, losses = int(saved["rounds"]), saved["losses"].tolist()
+            for name, unknown in unknowns.items():
+                unknown.copy_(saved[name])
+        monitor.progress("rounds", done, rounds)
+        while done < rounds:
+            losses += posterior.improve_path(self.path_steps)
+            posterior.improve_weights(self.weight_steps, self.weight_penalty)
+            done += 1
+            state = {name: unknown.detach().clone() for name, unknown in unknowns.items()}
+            history = torch.tensor(losses, dtype=torch.float64)
+            monitor.save_state({**state, "rounds": torch.tensor(done), "losses": history})
+            monitor.progress("rounds", done, rounds)
+        self.loss_history = torch.tensor(losses, dtype=torch.float64).to(self.device)
+
+    def _start(self, generator: torch.Generator) -> State:
+        return self._state(self.latents[: self.order])
+
+    def _observe(self, history: Tensor) -> State:
+        points = self.observation.encode(history[-self.order :])
+        if len(points) < self.order:  # One frame shows no direction, so borrow the clip's at that place.
+            frame = self._state(points).anchor.frame.clamp_min(1)
+            points = torch.cat([points + self.latents[frame - 1] - self.latents[frame], points])
+        return self._state(points)
+
+    def _state(self, recent: Tensor) -> State:
+        return State(recent, Leash(self.latents, self.leash or 0).attach(recent))
+
+    def _advance(
+        self, state: State, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, State]:
+        (recent, anchor), latents, path = state, self.latents, []
+        leash = None if self.leash is None else Leash(latents, self.leash)
+        # Far from the data the polynomial kernel squares the point at every step, until it overflows.
+        reach = _REACH * latents.norm(dim=1).max()
+        for noise in self.temperature * normal(generator, (n_frames, latents.shape[1]), latents):
+            mean, variance = self.dynamics.step(recent, latents)
+            point = shorten(mean + variance.sqrt() * noise, reach)
+            if leash and generator:
+                anchor = leash.walk(anchor, recent[-1], generator)
+                point = leash.hold(point, anchor)
+            recent = torch.cat([recent[1:], point[None]])
+            path.append(point)
+        residuals = self.residuals and generator is not None
+        frames = self.observation.decode(torch.stack(path), self.template.dtype, residuals)
+        return frames, State(recent, anchor)

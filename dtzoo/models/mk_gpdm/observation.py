@@ -1,0 +1,81 @@
+"""The map from latent points to frames: the Gaussian process latent variable model of eqs. 3 and 4."""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from dtzoo.frames import to_float
+from dtzoo.models.mk_gpdm.kernels import observation_kernel
+from dtzoo.models.mk_gpdm.process import GaussianProcess, marginal_loss
+from dtzoo.ops.pca import reciprocal, spectrum
+from dtzoo.ops.pixels import gram, gram_precision, mix, project
+
+_NEIGHBOURS = 8  # Training frames among which a new frame is placed.
+_BLEND = 0.25  # Residuals fade into each other over this share of a mean squared latent step.
+
+
+class Observation(GaussianProcess):
+    """y = g(x) + noise (eq. 2). Its predictions are mixtures of the training frames, so it keeps them.
+
+    Attributes:
+        frames: The clip `(N, D)`, in its own dtype.
+        components: All its principal components `(N, r)`. They have the row products Y Yᵀ of the
+            mean-removed frames, and so stand in for them while learning.
+    """
+
+    frames: Tensor
+    components: Tensor
+
+    def __init__(self) -> None:
+        super().__init__(observation_kernel())
+        self.learns("frames", "components")
+
+    def take(self, clip: Tensor) -> None:
+        """Keep `clip`. This is the only pass over its pixels."""
+        self.frames = clip.flatten(1).clone()
+        values, vectors = spectrum(gram(self.frames), gram_precision(self.frames))
+        rank = max(int(values.count_nonzero()), 1)
+        self.components = (vectors * values)[:, :rank].contiguous()
+
+    def loss(self, latents: Tensor) -> Tensor:
+        """The first two terms of eq. 11, for frames scaled to a mean variance of 1."""
+        scale = math.sqrt(self.frames.numel()) * reciprocal(self.components.norm())
+        return marginal_loss(self.covariance(latents), self.components * scale, self.frames.shape[1])
+
+    def decode(self, points: Tensor, dtype: torch.dtype, residuals: bool) -> Tensor:
+        """The frames μ_Y(x) `(M, D)` at `points`.
+
+        With `residuals`, what μ_Y misses of the nearest training frames stands in for the noise of eq. 2.
+        """
+        weights = self.posterior(points)[0]
+        if residuals:  # The training residuals are Y − μ_Y(X) = θ₃ K⁻¹ Y.
+            weights = weights + self.noise.variance * self._nearness(points) @ self.whitener.T @ self.whitener
+        # The process models deviations from the mean frame, which is itself a mixture of the frames.
+        weights = weights + (1 - weights.sum(1, keepdim=True)) / len(self.frames)
+        return mix(weights, self.frames, dtype=dtype)
+
+    def encode(self, frames: Tensor) -> Tensor:
+        """Latent points for `frames`, mixed with the weights that best rebuild each from its neighbours.
+
+        A training frame gets its own latent point.
+        """
+        mean = mix(self.inputs.new_full((1, len(self.frames)), 1 / len(self.frames)), self.frames)[0]
+        products = project(frames.flatten(1), self.frames, mean)
+        products = products - products.mean(1, keepdim=True)
+        energies = (to_float(frames.flatten(1), mean.dtype) - mean).double().square().sum(1, keepdim=True)
+        distances = energies - 2 * products + self.components.square().sum(1)
+        distances, nearest = distances.clamp_min(0).topk(min(_NEIGHBOURS, len(self.frames)), largest=False)
+        neighbours = self.components[nearest]
+        between = (neighbours[:, :, None] - neighbours[:, None]).square().sum(-1)
+        offsets = (distances[:, :, None] + distances[:, None] - between) / 2  # (yᵢ − y)ᵀ(yⱼ − y)
+        ridge = 0.1 * distances[:, :1] + 1e-4 * distances[:, -1:]
+        ridge = torch.where(ridge > 0, ridge, 1.0).expand_as(distances)
+        weights = torch.linalg.solve(offsets + ridge.diag_embed(), torch.ones_like(distances)[..., None])
+        return (weights * self.inputs[nearest]).sum(1) / weights.sum(1)
+
+    def _nearness(self, points: Tensor) -> Tensor:
+        """Eq. 4's Kronecker delta, softened `(M, N)`. Unit length keeps the variance of what it blends."""
+        width = _BLEND * self.inputs.diff(dim=0).square().sum(1).mean()
+        return F.normalize((-torch.cdist(points, self.inputs).square() * reciprocal(width)).softmax(1))
