@@ -16,16 +16,14 @@ def infomax(basis: Tensor) -> Tensor:
     basis get rows of zeros in W.
     """
     n_pixels = basis.shape[-1]
-    signals = (basis - basis.mean(-1, keepdim=True)) * n_pixels**0.5
-    covariance = signals @ signals.mT / n_pixels
-    # A uniform image, as from flicker, has no variance left, and its weight would grow without end.
-    identity = torch.diag_embed((covariance.diagonal(dim1=-2, dim2=-1) > 1e-3).to(basis.dtype))
-    unmixing, velocity = torch.diag_embed(basis.any(-1).to(basis.dtype)), torch.zeros_like(identity)
+    signals = basis * n_pixels**0.5
+    identity = torch.diag_embed(basis.any(-1).to(basis.dtype))
+    unmixing, velocity = identity, torch.zeros_like(identity)
     for _ in range(_STEPS):
         sources = unmixing @ signals
         gradient = identity - (sources / 2).tanh_() @ sources.mT / n_pixels
-        # Since ψ′ ≤ 1/2, this bounds the curvature, so the step needs no tuning and no line search.
-        curvature = 1 + ((unmixing @ covariance) * unmixing).sum(-1)[:, None, :] / 2
-        velocity = _MOMENTUM * velocity + identity @ (gradient / curvature) @ identity / 2
+        # Since ψ′ ≤ 1/2, the curvature is at most 1 + E[u²] / 2, so the step needs no line search.
+        curvature = 1 + unmixing.square().sum(-1)[:, None, :] / 2
+        velocity = _MOMENTUM * velocity + gradient / (2 * curvature)
         unmixing = unmixing + velocity @ unmixing
     return F.normalize(unmixing.double(), dim=-1)

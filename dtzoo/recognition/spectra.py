@@ -37,11 +37,11 @@ def log_spectra(clips: Tensor, means: Tensor) -> Tensor:
     distances between results are RMS differences of log power.
     """
     still = means.float().mean(1, keepdim=True)
-    bands = _bands(*clips.shape[-2:], clips.device)
+    bands = _bands(clips.shape[-2], clips.shape[-1], clips.device)
     windows = clips.unfold(1, min(_WINDOW, clips.shape[1]), _WINDOW // 2).movedim(-1, 2).unbind(1)
-    moving = sum(_log_power(to_float(window).mean(2) - still, bands, _WINDOW) for window in windows)
+    moving = torch.stack([_log_power(to_float(window).mean(2) - still, bands, _WINDOW) for window in windows])
     scene = _log_power(still - still.mean((2, 3), keepdim=True), bands, 1)
-    values = torch.cat([scene, moving / len(windows)], dim=1).flatten(1).double()
+    values = torch.cat([scene, moving.mean(0)], dim=1).flatten(1).double()
     return (values - values.mean(1, keepdim=True)) / math.sqrt(values.shape[1])
 
 
