@@ -25,15 +25,16 @@ class InnovationCoder:
 
     def encode(self, states: Tensor) -> Tensor:
         """The innovations `(T, n)` of `states`, as whole numbers of steps."""
-        return self._filter(*states.shape, lambda t, guess: ((states[t] - guess) / self.step).round())[0]
+        return self._filter(states.shape, lambda t, guess: ((states[t] - guess) / self.step).round())[0]
 
     def decode(self, innovations: Tensor) -> Tensor:
         """The states `(T, n)` behind what `encode` returned."""
-        return self._filter(*innovations.shape, lambda t, guess: innovations[t])[1]
+        return self._filter(innovations.shape, lambda t, guess: innovations[t])[1]
 
     def _filter(
-        self, n_frames: int, n: int, innovation: Callable[[int, Tensor], Tensor]
+        self, shape: torch.Size, innovation: Callable[[int, Tensor], Tensor]
     ) -> tuple[Tensor, Tensor]:
+        n_frames, n = shape
         state, covariance = self.covariance.new_zeros(len(self.covariance)), self.covariance
         rounding = torch.eye(n, dtype=state.dtype, device=state.device) * self.step**2 / 12
         innovations, states = [], []

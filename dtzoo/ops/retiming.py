@@ -33,9 +33,7 @@ def close_loop(states: Tensor, n_frames: int) -> Tensor:
     cycle is then turned so that it is cut at its smallest step.
     """
     head, tail = states[: len(states) - n_frames], states[n_frames:]
-    angles = torch.linspace(0, math.pi / 2, len(head) + 2, dtype=states.dtype, device=states.device)[
-        1:-1, None
-    ]
+    angles = torch.linspace(0, math.pi / 2, len(head) + 2, dtype=states.dtype)[1:-1, None].to(states.device)
     correlation = torch.cosine_similarity(head, tail)[:, None].clamp_min(0)
     blend = (angles.cos() * tail + angles.sin() * head) / (1 + (2 * angles).sin() * correlation).sqrt()
     cycle = torch.cat([blend, states[len(head) : n_frames]])

@@ -81,7 +81,7 @@ def find_jumps(parts: Sequence[Tensor], members: Tensor, half: int | None = None
     step = members @ torch.stack([part.diff(dim=0).square_().sum(1).mean() for part in parts]) + TINY
     width = math.ceil(n_frames / _STRETCHES)
     land = torch.arange(n_frames, device=members.device)
-    found = []
+    found: list[tuple[Tensor, ...]] = []
     for end in range(n_frames, 0, -width):
         leave = torch.arange(max(end - min(width, _MAX_EXITS), 0), end, device=members.device) + 1
         mismatch = _filtered_distances(parts, members, leave) / step[:, None, None]
@@ -123,9 +123,8 @@ def _filtered_distances(parts: Sequence[Tensor], members: Tensor, leave: Tensor)
     plain = torch.stack([distances(part[rows], part) for part in parts])
     plain = F.pad(torch.tensordot(members, plain, 1), (before, after), mode="replicate")
     windows = (plain[:, before + lag :, before + lag :][:, : len(leave), :n_frames] for lag in TAPS)
-    return torch.stack([weight * window for weight, window in zip(TAPS.values(), windows, strict=True)]).sum(
-        0
-    )
+    terms = [weight * window for weight, window in zip(TAPS.values(), windows, strict=True)]
+    return torch.stack(terms).sum(0)
 
 
 def _fit_fades(mismatch: Tensor, leave: Tensor, land: Tensor, half: int | None) -> tuple[Tensor, Tensor]:

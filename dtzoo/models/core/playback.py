@@ -30,6 +30,11 @@ class Playhead(NamedTuple):
     half: int
 
     @classmethod
+    def at(cls, position: int) -> "Playhead":
+        """A playhead that has just landed on `position`."""
+        return cls(position, position, position, 0)
+
+    @classmethod
     def towards(cls, position: int, jumps: Jumps, choice: Tensor) -> "Playhead":
         return cls(position, int(jumps.leave[choice]), int(jumps.land[choice]), int(jumps.half[choice]))
 

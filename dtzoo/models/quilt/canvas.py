@@ -38,7 +38,7 @@ class Canvas:
     """
 
     def __init__(self, clip: Tensor, mean: Tensor, grid: Sequence[int]) -> None:
-        self.clip, self.mean, self.grid = clip, mean.float(), tuple(grid)
+        self.clip, self.mean, self.grid = clip, mean.float(), (grid[0], grid[1])
         self.stride = sample_stride((1, *clip.shape[1:]))
         self.down, self.across = map(_spreading, clip.shape[2:], grid)
         self.sharp = [

@@ -59,13 +59,13 @@ class Player:
         if position is None or position > last:
             position = int(uniform(generator, (), regret) * last)
         wear = regret.new_zeros(int(jumps.leave[-1]))
-        return cls(jumps, regret, wear, Playhead(position, position, position, 0))
+        return cls(jumps, regret, wear, Playhead.at(position))
 
     def onward(self, generator: torch.Generator | None) -> "Player":
         """The player after its jump, heading for the next."""
         jumps, position, n_frames = self.jumps, self.head.resume, len(self.wear)
         regret = self.regret.masked_fill(~lies_ahead(jumps, position), torch.inf)
-        regret = regret.masked_fill(regret > max(regret.min(), _TOLERANCE), torch.inf)
+        regret = regret.masked_fill(regret > regret.min().clamp_min(_TOLERANCE), torch.inf)
         fresh = F.pad((self.wear.mean() - self.wear).clamp(-2, 2).cumsum(0), (1, 0)) / n_frames
         after = (jumps.land + n_frames // 3).clamp_max(n_frames)
         reward = _FRESHNESS * (fresh[jumps.leave] + fresh[after] - fresh[jumps.land])

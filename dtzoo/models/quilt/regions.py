@@ -150,7 +150,7 @@ def _join(labels: Tensor, looks: Tensor, moves: Tensor, contrast: Tensor, edges:
         worst = along_seams[:, seam].sort(descending=True).values[:, :_SEAM_CELLS]
         visible, outlined = (worst.sum(1) / _SEAM_CELLS).tolist()
         alike, in_step = map(_dependence, spectra[first], spectra[second])
-        # An outline tears if its parts merely move together; a shaking camera or flickering light always does.
+        # An outline tears if its parts merely move together; a shaking or flickering view always does.
         return max(outlined * in_step, visible * (alike - _LOCKSTEP) / (1 - _LOCKSTEP), 0.0)
 
     ties = [0.0] * len(members)
