@@ -1,0 +1,13 @@
+# @package _global_
+# Liu et al. (2006) to the letter: three 20-dimensional PPCA models in 20 global coordinates of unit covariance,
+# Algorithm 1 alone, and one component for each frame. The paper does not give K, σ_h, σ_p, α or h.
+defaults:
+  - override /model: manifold
+
+model:
+  n_components: 3
+  n_local: 20
+  n_states: 20
+  isometric: false
+  pull: 0
+  fade: 1

@@ -1,0 +1,17 @@
+name: manifold
+n_components: null  # PPCA models in the mixture. null: one for every 50 frames.
+n_local: null  # The dimension of each. null: enough for `energy`.
+n_states: null  # The dimension of the global coordinates. null: enough for `energy`.
+energy: null  # null: 0.95 for a video, 0.999 for a series.
+iterations: 15  # The most rounds of EM.
+n_neighbors: 8  # In the LLE weights and in Algorithm 1.
+n_bridges: 4  # The most paths to insert between similar frames.
+locality: 0.5  # σ_h, in steps of the clip.
+smoothness: 5.0  # α.
+noise: 0.05  # σ_p, in steps of the clip.
+n_samples: 8  # Perturbations tried in each step.
+window: 0.25  # h, in steps of the clip.
+shortcuts: true  # The paper's two speed-ups.
+isometric: true  # Scale the coordinates like the frames, instead of to unit covariance.
+pull: 0.1  # The share of its offset from a neighbour that the point loses in a step.
+fade: null  # Frames over which components give way to each other. null: enough to hide the switch.

@@ -1,0 +1,69 @@
+"""One coordinate system for all components: section 3.1, after Teh and Roweis (2002)."""
+
+import torch
+import torch.nn.functional as F
+from einops import rearrange
+from torch import Tensor
+
+from dtzoo.ops.neighbors import distances_between, smallest
+from dtzoo.ops.pca import leading_signs, reciprocal, spectrum
+
+_RIDGE = 1e-3  # Of the trace. With more neighbours than dimensions, eq. 1 has no unique minimum.
+
+
+def lle_weights(points: Tensor, n_neighbors: int) -> Tensor:
+    """W `(N, N)` of eq. 1: each row sums to 1, and best rebuilds a point from its nearest others."""
+    distances = distances_between(points, points)
+    own = torch.eye(len(points), dtype=torch.bool, device=points.device)
+    near, neighbours = smallest(distances.masked_fill(own, torch.inf), min(n_neighbors, len(points) - 1))
+    between = distances[neighbours[:, :, None], neighbours[:, None]]
+    products = (near[:, :, None] + near[:, None] - between) / 2
+    products = products * reciprocal(near.sum(1))[:, None, None]
+    ridge = _RIDGE * torch.eye(near.shape[1], dtype=points.dtype, device=points.device)
+    weights = torch.linalg.solve(products + ridge, torch.ones_like(near)[..., None])[..., 0]
+    return torch.zeros_like(distances).scatter_(1, neighbours, weights / weights.sum(1, keepdim=True))
+
+
+def stack_local(local: Tensor, responsibilities: Tensor) -> Tensor:
+    """U `(N, K·(q + 1))`, whose row n joins r_nk·[z_nk, 1] over the components k."""
+    weighted = F.pad(local, (0, 1), value=1.0) * responsibilities.T[..., None]
+    return rearrange(weighted, "k n z -> n (k z)")
+
+
+def align(stacked: Tensor, weights: Tensor) -> Tensor:
+    """L, for which the coordinates G = U·L minimise eq. 2 with zero mean and unit covariance.
+
+    Its columns solve Uᵀ(I − W)ᵀ(I − W)U v = λ UᵀU v, by ascending λ and without the constant solution. UᵀU is
+    often singular, so the problem is solved in an orthonormal basis of U's range. There is at least one column.
+    """
+    scales = reciprocal(stacked.norm(dim=0))
+    values, vectors = spectrum((stacked * scales).T @ (stacked * scales), precision=1e-9)
+    whiten = (scales[:, None] * vectors * reciprocal(values))[:, values > 0]
+    basis = stacked @ whiten
+    errors, constant = basis - weights @ basis, basis.mean(0)
+    cost = errors.T @ errors
+    # The constant has λ = 0, but so may others. Giving it the largest λ tells it apart.
+    cost += (cost.trace() + 1) * len(basis) * constant.outer(constant)
+    maps = whiten @ torch.linalg.eigh(cost)[1][:, :-1] * len(basis) ** 0.5
+    return maps * leading_signs(stacked @ maps) if maps.shape[1] else torch.zeros_like(whiten)
+
+
+def enough_coordinates(coordinates: Tensor, local: Tensor, responsibilities: Tensor, energy: float) -> int:
+    """How many leading `coordinates` let the components recover the share `energy` of their variance."""
+    gains = coordinates.new_zeros(coordinates.shape[1])
+    for weights, targets in zip(responsibilities.T.sqrt()[..., None], local, strict=True):
+        inputs = weights * F.pad(coordinates, (1, 0), value=1.0)
+        products = inputs.T @ inputs
+        products.diagonal().add_(1e-8 * len(inputs))
+        # Cholesky orthogonalises the coordinates in order, so each row holds what one more of them adds.
+        factor = torch.linalg.cholesky(products)
+        added = torch.linalg.solve_triangular(factor, inputs.T @ (weights * targets), upper=False)
+        gains += added[1:].square().sum(1)
+    return min(int((gains.cumsum(0) < energy * gains.sum()).sum()) + 1, len(gains))
+
+
+def frame_metric(coordinates: Tensor, points: Tensor) -> Tensor:
+    """A map `(n, n)` of white `coordinates` after which distances are about those between the frames."""
+    loadings = coordinates.T @ points / len(points)
+    deviations, directions = spectrum(loadings @ loadings.T)
+    return directions * deviations

@@ -1,0 +1,102 @@
+"""The maps between frames and global coordinates, through the components of the mixture."""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from dtzoo.frames import float_blocks
+from dtzoo.models.core.learned import Learned
+from dtzoo.models.manifold.alignment import stack_local
+from dtzoo.models.manifold.mixture import Mixture
+from dtzoo.ops.pca import reciprocal, spectrum
+from dtzoo.ops.pixels import mean_and_mixtures, mix, project
+
+_BLUR = 0.1  # In steps. Finer detail of the coordinates is not decoded, or noise in it would be amplified.
+
+
+class Atlas(Learned):
+    """Frames y ↔ local coordinates z in each component ↔ global coordinates g.
+
+    Attributes:
+        mean, basis: The mean frame `(D,)`, and orthonormal rows `(m, D)` that span all the components.
+        priors, means, axes, variances, noise: The `Mixture`, in that basis.
+        alignment: L, the affine maps from z to g, stacked as `(K·(q + 1), n)`.
+        inverses: The affine maps `(K, n + 1, q)` from g back to z.
+        centres, whiteners, log_weights: The Gaussian that each component forms in g, and its weight.
+    """
+
+    mean: Tensor
+    basis: Tensor
+    priors: Tensor
+    means: Tensor
+    axes: Tensor
+    variances: Tensor
+    noise: Tensor
+    alignment: Tensor
+    inverses: Tensor
+    centres: Tensor
+    whiteners: Tensor
+    log_weights: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.learns("mean", "basis", *Mixture._fields)
+        self.learns("alignment", "inverses", "centres", "whiteners", "log_weights")
+
+    def fit_encoder(self, rows: Tensor, points: Tensor, mixture: Mixture, alignment: Tensor) -> None:
+        """Take on a `mixture` of the principal coordinates `points` of the flattened frames `rows`."""
+        vectors = torch.cat([F.normalize(mixture.means, dim=1), mixture.axes.flatten(0, 1)])
+        values, directions = spectrum(vectors.T @ vectors)
+        span = directions[:, : max(int((values > 0).sum()), 1)]
+        self.mean, self.basis = mean_and_mixtures(
+            (points * reciprocal(points.square().sum(0)) @ span).T, rows
+        )
+        self.priors, means, axes, self.variances, self.noise = mixture
+        self.means, self.axes, self.alignment = means @ span, axes @ span, alignment
+
+    def fit_decoder(self, coordinates: Tensor, local: Tensor, owned: Tensor, shown: Tensor) -> None:
+        """Learn which component `owned` which `coordinates`, and to decode all that it may have `shown`.
+
+        A component's block of L is seldom square and never well conditioned, so its inverse is the expected z
+        given g, which is a ridge regression.
+        """
+        n = coordinates.shape[1]
+        blur = _BLUR**2 / n * torch.eye(n, dtype=coordinates.dtype, device=coordinates.device)
+
+        centres, weighted, covariances = _moments(coordinates, shown)
+        slopes = torch.linalg.solve(covariances + blur, weighted.mT @ local)
+        self.inverses = torch.cat([slopes, -centres[:, None] @ slopes], 1)
+
+        self.centres, _, covariances = _moments(coordinates, owned)
+        factors = torch.linalg.cholesky(covariances + n * blur)
+        self.whiteners = torch.linalg.inv(factors).mT.contiguous()
+        self.log_weights = owned.mean(0).log() - factors.diagonal(dim1=1, dim2=2).log().sum(1)
+
+    def encode(self, frames: Tensor) -> Tensor:
+        """The global coordinates `(N, n)` of `frames`."""
+        rows, mixture = frames.flatten(1), Mixture(*(getattr(self, name) for name in Mixture._fields))
+        points = project(rows, self.basis, self.mean)
+        norms = torch.cat([(block - self.mean).double().square().sum(1) for block in float_blocks(rows)])
+        responsibilities = mixture.log_joint(points, math.prod(self.mean.shape), norms).softmax(1)
+        return stack_local(mixture.local(points), responsibilities) @ self.alignment
+
+    def most_probable(self, coordinates: Tensor) -> Tensor:
+        """For each of `coordinates`, the component with the largest p(k | g), as one-hot `(N, K)`."""
+        distances = ((coordinates - self.centres[:, None]) @ self.whiteners).square().sum(2)
+        return F.one_hot((self.log_weights - distances.T / 2).argmax(1), len(distances)).to(coordinates)
+
+    def decode(self, coordinates: Tensor, shares: Tensor, dtype: torch.dtype | None = None) -> Tensor:
+        """Flattened frames, in each of which the components have the given `shares` `(N, K)`."""
+        points = F.pad(coordinates, (0, 1), value=1.0) @ self.inverses @ self.axes + self.means[:, None]
+        return mix((shares.T[..., None] * points).sum(0), self.basis, self.mean, dtype)
+
+
+def _moments(coordinates: Tensor, responsibilities: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """For each component: the mean, the weighted deviations `(K, N, n)` from it, and the covariance."""
+    weights = (responsibilities / responsibilities.sum(0)).T
+    centres = weights @ coordinates
+    deviations = coordinates - centres[:, None]
+    weighted = weights[..., None] * deviations
+    return centres, weighted, weighted.mT @ deviations

@@ -1,0 +1,229 @@
+"""The globally coordinated mixture of Liu, Lin, Ahuja and Yang (2006)."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from dtzoo.checks import Count, NonNegative, Positive, Share, checked
+from dtzoo.frames import Frames
+from dtzoo.models.core.base import Model
+from dtzoo.models.core.diagnostics import Curves, Diagnostic
+from dtzoo.models.core.frame_bank import MAX_FRAMES
+from dtzoo.models.core.monitor import Monitor
+from dtzoo.models.core.registry import register_model
+from dtzoo.models.manifold.alignment import align, enough_coordinates, frame_metric, lle_weights, stack_local
+from dtzoo.models.manifold.atlas import Atlas
+from dtzoo.models.manifold.bridges import Paths, add_bridges
+from dtzoo.models.manifold.mixture import Mixture, cluster, fit_mixture, maximise, weighted_pca
+from dtzoo.models.manifold.traversal import Position, Rules, Traversal
+from dtzoo.ops.noise import uniform
+from dtzoo.ops.pca import order_for_energy, pca, reciprocal, spectrum
+from dtzoo.ops.pixels import gram, gram_precision
+
+_FRAMES_PER_COMPONENT = 50  # The paper has up to three components for 120 to 150 frames.
+_MAX_COMPONENTS = 16
+_MAX_AXES = 64
+_MAX_BASIS_VALUES = 2**28  # 1 GiB of float32.
+_VIDEO_ENERGY, _SERIES_ENERGY = 0.95, 0.999
+_MAX_FADE = 16
+
+
+class State(NamedTuple):
+    """The traversal's position, and the components `(fade, K)` that were the most probable of late."""
+
+    position: Position
+    recent: Tensor
+
+
+@register_model("manifold")
+class Manifold(Model[State]):
+    """A mixture of local PCA models in one coordinate system, traversed as the clip was (Liu et al. 2006).
+
+    The arguments from `isometric` on are departures; `conf/experiment/liu2006.yaml` turns them off. Lengths
+    are in units of the clip's RMS step in the global coordinates.
+
+    Args:
+        n_components: The PPCA models in the mixture. By default one for every 50 frames. Empty ones are dropped.
+        n_local: The dimension of each. By default enough for `energy`, and at most 64.
+        n_states: The dimension of the global coordinates g. By default enough for `energy`.
+        energy: The share of the components' variance that each automatic dimension keeps. By default 0.95 for
+            a video and 0.999 for a series.
+        iterations: The most rounds of EM.
+        n_neighbors: The neighbours of a point, in eq. 1 and in Algorithm 1.
+        n_bridges: The most paths to insert between similar frames. The first leaves the clip's last frame.
+        locality: σ_h, the distance up to which a neighbour lends its motion.
+        smoothness: α, the preference for neighbours that move as the point does (eq. 3).
+        noise: σ_p, as the RMS length of a perturbation (eq. 4).
+        n_samples: The perturbations that are tried in each step.
+        window: h, the width of the Gaussian Parzen window (eq. 5).
+        shortcuts: The paper's two speed-ups: take the stored neighbours of the closest example, and only the
+            largest term of eq. 5.
+        isometric: Scale g so that its distances are those between frames, instead of to unit covariance.
+        pull: The share of its offset from the chosen neighbour that the point loses in each step.
+        fade: The frames over which one component gives way to the next; 1 switches at once. By default,
+            enough to hide the switch in the clip's own motion.
+    """
+
+    min_frames = 4
+    max_frames = MAX_FRAMES
+
+    log_likelihoods: Tensor
+    fade_weights: Tensor
+
+    def __init__(
+        self,
+        n_components: Count | None = None,
+        n_local: Count | None = None,
+        n_states: Count | None = None,
+        energy: Share | None = None,
+        iterations: Count = 15,
+        n_neighbors: Count = 8,
+        n_bridges: Count = 4,
+        locality: NonNegative = 0.5,
+        smoothness: NonNegative = 5.0,
+        noise: NonNegative = 0.05,
+        n_samples: Count = 8,
+        window: Positive = 0.25,
+        shortcuts: bool = True,
+        isometric: bool = True,
+        pull: Share = 0.1,
+        fade: Count | None = None,
+    ) -> None:
+        super().__init__()
+        self.n_components, self.n_local, self.n_states, self.energy = n_components, n_local, n_states, energy
+        self.iterations, self.n_bridges, self.isometric, self.fade = iterations, n_bridges, isometric, fade
+        self.atlas = Atlas()
+        self.traversal = Traversal(
+            Rules(n_neighbors, n_samples, locality, smoothness, noise, window, shortcuts, pull)
+        )
+        self.learns("log_likelihoods", "fade_weights")
+
+    @checked
+    def encode(self, frames: Frames) -> Tensor:
+        """The global coordinates g `(T, n_states)` of `frames`."""
+        self._require_fitted()
+        return self.atlas.encode(self._matching(frames, "clip"))
+
+    @checked
+    def reconstruct(self, frames: Frames) -> Tensor:
+        """`frames` as the model shows them: into the global coordinates, and out again."""
+        coordinates = self.encode(frames)
+        return self._finish(self._decode(coordinates, self._settled(coordinates[:1]))[0])
+
+    def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
+        """Figure 7 of the paper, with a synthesized path beside the clip's, and the course of EM."""
+        generator = torch.Generator().manual_seed(0)
+        paths = {"clip": self.encode(frames)}
+        paths["synthesis"] = self._travel(self._start(generator).position, 2 * len(frames), generator)[0]
+        lines = {name: path[:, :2] if path.shape[1] > 1 else path[:, 0] for name, path in paths.items()}
+        return {
+            "trajectory": Curves("The global coordinates", "g₁", "g₂", lines),
+            "likelihood": Curves("EM", "round", "log-likelihood", {"mixture": self.log_likelihoods}),
+        }
+
+    def _fit(self, clip: Tensor, monitor: Monitor) -> None:
+        rows, n_values = clip.flatten(1), clip[0].numel()
+        points = _principal_coordinates(rows)
+        paths = add_bridges(points, self.n_bridges)
+        mixture, owned, shown = self._fit_mixture(paths, len(clip), monitor)
+
+        local = mixture.local(paths.points)
+        stacked = stack_local(local, mixture.log_joint(paths.points, n_values).softmax(1))
+        alignment = align(stacked, lle_weights(paths.points, self.traversal.rules.n_neighbors))
+        n_states = self.n_states or enough_coordinates(stacked @ alignment, local, shown, self._energy)
+        alignment = alignment[:, :n_states]
+        if self.isometric:
+            alignment = alignment @ frame_metric(stacked @ alignment, paths.points)
+        alignment = alignment * reciprocal(_rms((stacked[: len(clip)] @ alignment).diff(dim=0)))
+
+        coordinates = stacked @ alignment
+        self.atlas.fit_encoder(rows, points, mixture, alignment)
+        self.atlas.fit_decoder(coordinates, local, owned, shown)
+        self.traversal.fit(coordinates, paths.predecessors, paths.successors)
+
+    def _fit_mixture(self, paths: Paths, n_frames: int, monitor: Monitor) -> tuple[Mixture, Tensor, Tensor]:
+        """The mixture, its responsibilities, and those extended to the frames in which each fades out."""
+        points, n_values = paths.points, math.prod(self.frame_shape)
+        wanted = self.n_components or min(math.ceil(n_frames / _FRAMES_PER_COMPONENT), _MAX_COMPONENTS)
+        clusters = cluster(points, min(wanted, n_frames))
+        n_axes = min(self.n_local or self._choose_axes(points, clusters), points.shape[1])
+        mixture, owned, self.log_likelihoods = fit_mixture(
+            points, clusters, n_axes, n_values, self.iterations, monitor
+        )
+
+        # A switch swaps one component's error for another's. Spread out, it is half of a step of the clip.
+        error = (mixture.priors @ mixture.noise * (n_values - n_axes)).sqrt()
+        ratio = float(error * reciprocal(_rms(points[:n_frames].diff(dim=0))))
+        fade = self.fade or min(max(math.ceil(2 * math.sqrt(2) * ratio), 1), _MAX_FADE)
+        self.fade_weights = points.new_full((fade,), 1 / fade)
+        shown = lingering = owned
+        for _ in range(fade - 1):
+            arrived = torch.zeros_like(owned).index_add_(0, paths.successors, lingering).clamp_max(1)
+            lingering = (arrived.maximum(lingering[paths.predecessors]) - 1 / fade).clamp_min(0)
+            shown = shown.maximum(lingering)
+        return maximise(points, shown, n_axes, n_values), owned, shown
+
+    def _choose_axes(self, points: Tensor, clusters: Tensor) -> int:
+        variances = torch.stack([weighted_pca(points, members, 1)[2] for members in clusters.T])
+        affordable = _MAX_BASIS_VALUES // (math.prod(self.frame_shape) * clusters.shape[1]) - 1
+        return max(min(order_for_energy(variances.sqrt(), self._energy), _MAX_AXES, affordable), 1)
+
+    @property
+    def _energy(self) -> float:
+        default = _VIDEO_ENERGY if self.is_video else _SERIES_ENERGY
+        return default if self.energy is None else self.energy
+
+    def _start(self, generator: torch.Generator) -> State:
+        examples = self.traversal.examples
+        index = int(uniform(generator, (), examples) * len(examples) / 3)
+        return self._state_after(examples[index : index + 2])
+
+    def _observe(self, history: Tensor) -> State:
+        return self._state_after(self.atlas.encode(history[-max(len(self.fade_weights), 2) :]))
+
+    def _state_after(self, coordinates: Tensor) -> State:
+        recent = torch.cat([self._settled(coordinates[:1]), self.atlas.most_probable(coordinates)])
+        return State(self.traversal.begin(coordinates), recent[len(coordinates) :])
+
+    def _settled(self, coordinate: Tensor) -> Tensor:
+        """The recent components of a point that has not moved."""
+        return self.atlas.most_probable(coordinate).expand(len(self.fade_weights), -1)
+
+    def _advance(
+        self, state: State, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, State]:
+        coordinates, position = self._travel(state.position, n_frames, generator)
+        frames, recent = self._decode(coordinates, state.recent)
+        return frames, State(position, recent)
+
+    def _travel(
+        self, position: Position, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, Position]:
+        points = []
+        for _ in range(n_frames):
+            position = self.traversal.step(position, generator)
+            points.append(position.point)
+        return torch.cat(points), position
+
+    def _decode(self, coordinates: Tensor, recent: Tensor) -> tuple[Tensor, Tensor]:
+        """The frames at successive `coordinates`, and the `recent` components after them."""
+        components = torch.cat([recent[1:], self.atlas.most_probable(coordinates)])
+        shares = components.unfold(0, len(recent), 1) @ self.fade_weights
+        dtype = torch.uint8 if self.template.dtype == torch.uint8 else None
+        return self.atlas.decode(coordinates, shares, dtype), components[-len(recent) :]
+
+
+def _principal_coordinates(rows: Tensor) -> Tensor:
+    """Centred coordinates `(T, r)` with the same distances as `rows`. A still clip has one, which is zero."""
+    if len(rows) > rows.shape[1]:
+        _, _, points, values = pca(rows, rows.shape[1])
+    else:
+        values, vectors = spectrum(gram(rows), gram_precision(rows))
+        points = vectors * values
+    return points[:, : max(int((values > 0).sum()), 1)]
+
+
+def _rms(vectors: Tensor) -> Tensor:
+    return vectors.square().sum(1).mean().sqrt()
