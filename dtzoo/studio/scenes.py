@@ -1,0 +1,102 @@
+"""What the server holds for its tabs."""
+
+import dataclasses
+import secrets
+import tempfile
+import threading
+from collections import OrderedDict
+from pathlib import Path
+from typing import Any
+
+from dtzoo.errors import DtzooError
+from dtzoo.models import Model
+from dtzoo.studio.exports import formats
+from dtzoo.studio.player import Player
+from dtzoo.studio.sources import Source
+
+_MOST_SCENES = 6  # A tab closes its own. This bounds what crashed tabs leave behind.
+
+
+class SceneClosedError(DtzooError):
+    """The page named a scene that the server does not hold."""
+
+
+class Scene:
+    """A source and, once it is learned, its model. A fit makes a new scene, so the old plays on meanwhile.
+
+    Attributes:
+        download: The latest export, and the name under which to offer it.
+    """
+
+    def __init__(self, source: Source, model: Model[Any] | None = None) -> None:
+        self.id = secrets.token_urlsafe(16)
+        self.source, self.model = source, model
+        self.player = Player(source.clip, model)
+        self.download: tuple[Path, str] | None = None
+        self._folder = tempfile.TemporaryDirectory(prefix="dtzoo-studio-", ignore_cleanup_errors=True)
+
+    @property
+    def fitted(self) -> Model[Any]:
+        if self.model is None:
+            raise DtzooError("Nothing has been learned yet. Pick a model first.")
+        return self.model
+
+    def new_download(self, suffix: str) -> Path:
+        """Where to write an export. The one before it is deleted."""
+        if self.download:
+            self.download[0].unlink(missing_ok=True)
+        self.download = None
+        return Path(self._folder.name, f"export.{suffix}")
+
+    def describe(self) -> dict[str, Any]:
+        """All that the page needs to show the scene."""
+        clip, model = self.source.clip, self.model
+        return {
+            "id": self.id,
+            "name": self.source.name,
+            "shape": list(clip.frames.shape),
+            "fps": clip.fps,
+            "formats": formats(clip),
+            "model": model and {"name": model.name, "bytes": model.nbytes, "loops": model.can_loop},
+            "sliders": [dataclasses.asdict(slider) for slider in model.sliders()] if model else [],
+        }
+
+    def close(self) -> None:
+        self._folder.cleanup()
+
+
+class Scenes:
+    """The open scenes by id. Beyond a few, the one that was used longest ago is closed."""
+
+    def __init__(self) -> None:
+        self._open: OrderedDict[str, Scene] = OrderedDict()
+        self._lock = threading.RLock()
+
+    def __len__(self) -> int:
+        return len(self._open)
+
+    def __getitem__(self, key: str) -> Scene:
+        with self._lock:
+            if key not in self._open:
+                raise SceneClosedError(
+                    "This clip is no longer open: the studio restarted, or newer tabs replaced it. "
+                    "Open it again."
+                )
+            self._open.move_to_end(key)
+            return self._open[key]
+
+    def add(self, scene: Scene) -> Scene:
+        with self._lock:
+            self._open[scene.id] = scene
+            if len(self._open) > _MOST_SCENES:
+                self.close(next(iter(self._open)))
+            return scene
+
+    def close(self, key: str) -> None:
+        with self._lock:
+            if scene := self._open.pop(key, None):
+                scene.close()
+
+    def close_all(self) -> None:
+        for key in list(self._open):
+            self.close(key)
