@@ -1,8 +1,8 @@
 name: manifold
 n_components: null  # PPCA models in the mixture. null: one for every 50 frames.
 n_local: null  # The dimension of each. null: enough for `energy`.
-n_states: null  # The dimension of the global coordinates. null: enough for `energy`.
-energy: null  # null: 0.95 for a video, 0.999 for a series.
+n_states: null  # The dimension of the global coordinates. null: enough to lose a tenth as much.
+energy: null  # null: 0.98 for a video, 0.999 for a series.
 iterations: 15  # The most rounds of EM.
 n_neighbors: 8  # In the LLE weights and in Algorithm 1.
 n_bridges: 4  # The most paths to insert between similar frames.

@@ -6,7 +6,7 @@ from einops import rearrange
 from torch import Tensor
 
 from dtzoo.ops.neighbors import distances_between, smallest
-from dtzoo.ops.pca import leading_signs, reciprocal, spectrum
+from dtzoo.ops.pca import leading_signs, order_for_energy, reciprocal, spectrum
 
 _RIDGE = 1e-3  # Of the trace. With more neighbours than dimensions, eq. 1 has no unique minimum.
 
@@ -34,7 +34,7 @@ def align(stacked: Tensor, weights: Tensor) -> Tensor:
     """L, for which the coordinates G = U·L minimise eq. 2 with zero mean and unit covariance.
 
     Its columns solve Uᵀ(I − W)ᵀ(I − W)U v = λ UᵀU v, by ascending λ and without the constant solution. UᵀU is
-    often singular, so the problem is solved in an orthonormal basis of U's range. There is at least one column.
+    often singular, so the problem is solved in an orthonormal basis of U's range.
     """
     scales = reciprocal(stacked.norm(dim=0))
     values, vectors = spectrum((stacked * scales).T @ (stacked * scales), precision=1e-9)
@@ -45,21 +45,13 @@ def align(stacked: Tensor, weights: Tensor) -> Tensor:
     # The constant has λ = 0, but so may others. Giving it the largest λ tells it apart.
     cost += (cost.trace() + 1) * len(basis) * constant.outer(constant)
     maps = whiten @ torch.linalg.eigh(cost)[1][:, :-1] * len(basis) ** 0.5
+    # A still clip has only the constant solution, and gets one coordinate that is zero.
     return maps * leading_signs(stacked @ maps) if maps.shape[1] else torch.zeros_like(whiten)
 
 
-def enough_coordinates(coordinates: Tensor, local: Tensor, responsibilities: Tensor, energy: float) -> int:
-    """How many leading `coordinates` let the components recover the share `energy` of their variance."""
-    gains = coordinates.new_zeros(coordinates.shape[1])
-    for weights, targets in zip(responsibilities.T.sqrt()[..., None], local, strict=True):
-        inputs = weights * F.pad(coordinates, (1, 0), value=1.0)
-        products = inputs.T @ inputs
-        products.diagonal().add_(1e-8 * len(inputs))
-        # Cholesky orthogonalises the coordinates in order, so each row holds what one more of them adds.
-        factor = torch.linalg.cholesky(products)
-        added = torch.linalg.solve_triangular(factor, inputs.T @ (weights * targets), upper=False)
-        gains += added[1:].square().sum(1)
-    return min(int((gains.cumsum(0) < energy * gains.sum()).sum()) + 1, len(gains))
+def enough_coordinates(coordinates: Tensor, points: Tensor, share: float) -> int:
+    """How many leading white `coordinates` explain the `share` of what they all explain of the `points`."""
+    return order_for_energy((coordinates.T @ points).norm(dim=1), share)
 
 
 def frame_metric(coordinates: Tensor, points: Tensor) -> Tensor:

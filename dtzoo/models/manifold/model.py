@@ -18,7 +18,7 @@ from dtzoo.models.manifold.atlas import Atlas
 from dtzoo.models.manifold.bridges import Paths, add_bridges
 from dtzoo.models.manifold.mixture import Mixture, cluster, fit_mixture, maximise, weighted_pca
 from dtzoo.models.manifold.traversal import Position, Rules, Traversal
-from dtzoo.ops.noise import uniform
+from dtzoo.ops.noise import seeded, uniform
 from dtzoo.ops.pca import order_for_energy, pca, reciprocal, spectrum
 from dtzoo.ops.pixels import gram, gram_precision
 
@@ -26,7 +26,9 @@ _FRAMES_PER_COMPONENT = 50  # The paper has up to three components for 120 to 15
 _MAX_COMPONENTS = 16
 _MAX_AXES = 64
 _MAX_BASIS_VALUES = 2**28  # 1 GiB of float32.
-_VIDEO_ENERGY, _SERIES_ENERGY = 0.95, 0.999
+_VIDEO_ENERGY, _SERIES_ENERGY = 0.98, 0.999
+_ALIGNMENT_LOSS = 0.1  # Of what the components lose. Unlike an axis, a coordinate costs no image.
+_FADE_PER_ERROR = 4
 _MAX_FADE = 16
 
 
@@ -45,10 +47,10 @@ class Manifold(Model[State]):
     are in units of the clip's RMS step in the global coordinates.
 
     Args:
-        n_components: The PPCA models in the mixture. By default one for every 50 frames. Empty ones are dropped.
+        n_components: The PPCA models in the mixture. By default one for every 50 frames.
         n_local: The dimension of each. By default enough for `energy`, and at most 64.
-        n_states: The dimension of the global coordinates g. By default enough for `energy`.
-        energy: The share of the components' variance that each automatic dimension keeps. By default 0.95 for
+        n_states: The dimension of the global coordinates g. By default, enough to lose a tenth as much.
+        energy: The share of a component's variance that the automatic `n_local` keeps. By default 0.98 for
             a video and 0.999 for a series.
         iterations: The most rounds of EM.
         n_neighbors: The neighbours of a point, in eq. 1 and in Algorithm 1.
@@ -114,7 +116,7 @@ class Manifold(Model[State]):
 
     def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
         """Figure 7 of the paper, with a synthesized path beside the clip's, and the course of EM."""
-        generator = torch.Generator().manual_seed(0)
+        generator = seeded(0)
         paths = {"clip": self.encode(frames)}
         paths["synthesis"] = self._travel(self._start(generator).position, 2 * len(frames), generator)[0]
         lines = {name: path[:, :2] if path.shape[1] > 1 else path[:, 0] for name, path in paths.items()}
@@ -132,7 +134,8 @@ class Manifold(Model[State]):
         local = mixture.local(paths.points)
         stacked = stack_local(local, mixture.log_joint(paths.points, n_values).softmax(1))
         alignment = align(stacked, lle_weights(paths.points, self.traversal.rules.n_neighbors))
-        n_states = self.n_states or enough_coordinates(stacked @ alignment, local, shown, self._energy)
+        share = 1 - _ALIGNMENT_LOSS * (1 - self._energy)
+        n_states = self.n_states or enough_coordinates(stacked @ alignment, paths.points, share)
         alignment = alignment[:, :n_states]
         if self.isometric:
             alignment = alignment @ frame_metric(stacked @ alignment, paths.points)
@@ -153,10 +156,7 @@ class Manifold(Model[State]):
             points, clusters, n_axes, n_values, self.iterations, monitor
         )
 
-        # A switch swaps one component's error for another's. Spread out, it is half of a step of the clip.
-        error = (mixture.priors @ mixture.noise * (n_values - n_axes)).sqrt()
-        ratio = float(error * reciprocal(_rms(points[:n_frames].diff(dim=0))))
-        fade = self.fade or min(max(math.ceil(2 * math.sqrt(2) * ratio), 1), _MAX_FADE)
+        fade = self.fade or _choose_fade(mixture, points[:n_frames], owned[:n_frames], n_values)
         self.fade_weights = points.new_full((fade,), 1 / fade)
         shown = lingering = owned
         for _ in range(fade - 1):
@@ -223,6 +223,13 @@ def _principal_coordinates(rows: Tensor) -> Tensor:
         values, vectors = spectrum(gram(rows), gram_precision(rows))
         points = vectors * values
     return points[:, : max(int((values > 0).sum()), 1)]
+
+
+def _choose_fade(mixture: Mixture, points: Tensor, responsibilities: Tensor, n_values: int) -> int:
+    """A switch swaps one component's error for another's. Spread out, that must be small beside a step."""
+    error = (mixture.priors @ mixture.noise * (n_values - mixture.axes.shape[1])).sqrt()
+    steps = (mixture.local(points).diff(dim=1) * responsibilities.T[:, 1:, None]).sum(0)
+    return min(max(math.ceil(_FADE_PER_ERROR * float(error * reciprocal(_rms(steps)))), 1), _MAX_FADE)
 
 
 def _rms(vectors: Tensor) -> Tensor:
