@@ -14,6 +14,7 @@ from dtzoo.models.core.playback import Track
 _SEAM = 2.0  # Cells by which a region reaches into its neighbours.
 _MAX_GAIN = math.sqrt(2)  # What an even blend of two unrelated textures needs.
 _NOISE = 1.0  # Squared grey levels. Fainter variation is not worth restoring.
+_MEAN_FRAMES = 128  # Their sum fits in int16.
 _CPU_BATCH = 2**21  # Values. A batch of frames stays in cache while all its layers are added.
 _GPU_BATCH = 2**26
 
@@ -34,11 +35,14 @@ class Canvas:
 
     A blend of unrelated textures is fainter than either. So its deviation from the mean frame is scaled by
     √(Σ wᵢ dᵢ² / (Σ wᵢ dᵢ)²), both measured locally on a sample of the pixels. Where the sources agree, or
-    only one shows, that gain is one.
+    only one shows, that gain is one. It is also one where outlines pass, since there it would draw halos
+    and shift hues, and no pixel leaves the range that it has in the clip.
     """
 
-    def __init__(self, clip: Tensor, mean: Tensor, grid: Sequence[int]) -> None:
-        self.clip, self.mean, self.grid = clip, mean.float(), (grid[0], grid[1])
+    def __init__(self, clip: Tensor, levels: Tensor, edges: Tensor) -> None:
+        self.clip, self.grid = clip, (grid := (edges.shape[0], edges.shape[1]))
+        self.noisiness = (1.5 - 2 * edges).clamp(0, 1)
+        self.lowest, self.mean, self.highest = levels[0], levels[1].float(), levels[2]
         self.stride = sample_stride((1, *clip.shape[1:]))
         self.down, self.across = map(_spreading, clip.shape[2:], grid)
         self.sharp = [
@@ -59,7 +63,7 @@ class Canvas:
             times = slice(start, start + size)
             frames = self._sew([(stencil, track.at(times)) for stencil, track in layers])
             out[times] = frames.add_(0.5).clamp_(0, 255).short()  # Straight to uint8 is far slower on a CPU.
-        return out
+        return out.clamp_(self.lowest, self.highest)
 
     def _sew(self, layers: Sequence[Layer]) -> Tensor:
         total = self.mean.new_zeros((len(layers[0][1].frames), *self.mean.shape))
@@ -94,7 +98,7 @@ class Canvas:
     def _gain(self, wanted: Tensor, found: Tensor) -> Tensor:
         """What to add to a gain of one, at full size."""
         wanted, found = (F.adaptive_avg_pool2d(energy, self.grid) + _NOISE for energy in (wanted, found))
-        gain = (wanted / found).sqrt().clamp(1, _MAX_GAIN) - 1
+        gain = ((wanted / found).sqrt().clamp(1, _MAX_GAIN) - 1) * self.noisiness
         return self.sharp[0] @ gain @ self.sharp[1].T
 
     def _energy(self, picture: Tensor, mean: Tensor) -> Tensor:
@@ -107,6 +111,18 @@ class Canvas:
         """The pixels that `cells` reach along one axis, starting on a sampled one."""
         reached = spreading[:, cells].any(1).nonzero()
         return slice(int(reached[0]) // self.stride * self.stride, int(reached[-1]) + 1)
+
+
+def pixel_levels(clip: Tensor) -> Tensor:
+    """The lowest, the mean and the highest value `(3, C, H, W)` of each pixel of a uint8 clip."""
+    lowest, highest = clip[0].clone(), clip[0].clone()
+    for frame in clip:
+        lowest.clamp_max_(frame)
+        highest.clamp_min_(frame)
+    chosen, total = clip[:: math.ceil(len(clip) / _MEAN_FRAMES)], torch.zeros_like(lowest, dtype=torch.int16)
+    for frame in chosen:
+        total += frame.short()
+    return torch.stack([lowest, (total / len(chosen)).round().to(torch.uint8), highest])
 
 
 def _spreading(n_pixels: int, n_cells: int, radius: float = _SEAM) -> Tensor:

@@ -13,13 +13,12 @@ from dtzoo.models.core.jumps import Jumps, find_jumps, sample_stride, sketch
 from dtzoo.models.core.monitor import Monitor
 from dtzoo.models.core.playback import LOOP_SLACK, Track, best_continuation, close_loops, ease
 from dtzoo.models.core.registry import register_model
-from dtzoo.models.quilt.canvas import Canvas, Layer, Stencil
+from dtzoo.models.quilt.canvas import Canvas, Layer, Stencil, pixel_levels
 from dtzoo.models.quilt.player import Player, last_exit, play, regrets
 from dtzoo.models.quilt.regions import free_regions, grow_tree, split_pieces
 
 _HANDOVER = 12  # Frames over which a change of regions, or the end of a history, fades.
-_MEAN_FRAMES = 128  # Their sum fits in int16.
-_USUAL_TIE = 0.06  # The strongest tie that is undone at a variety of one half.
+_USUAL_TIE = 0.07  # The strongest tie that is undone at a variety of one half.
 
 
 @dataclass(frozen=True)
@@ -57,17 +56,18 @@ class Quilt(Model[State]):
     can_loop = True
 
     clip: Tensor
-    mean: Tensor
+    levels: Tensor
     labels: Tensor
     members: Tensor
     ties: Tensor
+    edges: Tensor
     cuts: Tensor
     mismatch: Tensor
     regret: Tensor
 
     def __init__(self, variety: Share = 0.5) -> None:
         super().__init__()
-        self.learns("clip", "mean", "labels", "members", "ties", "cuts", "mismatch", "regret")
+        self.learns("clip", "levels", "labels", "members", "ties", "edges", "cuts", "mismatch", "regret")
 
     @property
     def variety(self) -> float:
@@ -76,15 +76,11 @@ class Quilt(Model[State]):
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         monitor.progress("quilt", 0, 3)
         self.clip = _stored(clip)
-        chosen = self.clip[:: -(-len(clip) // _MEAN_FRAMES)]
-        total = torch.zeros_like(chosen[0], dtype=torch.int16)
-        for frame in chosen:
-            total += frame.short()
-        self.mean = (total / len(chosen)).round().to(torch.uint8)
+        self.levels = pixel_levels(self.clip)
         samples = self._sketch(self.clip)
         samples -= samples.mean(0)
         monitor.progress("quilt", 1, 3)
-        self.labels, self.members, self.ties = (tensor.to(self.device) for tensor in grow_tree(samples))
+        self.labels, self.members, self.ties, self.edges = (t.to(self.device) for t in grow_tree(samples))
         monitor.progress("quilt", 2, 3)
         jumps = find_jumps(split_pieces(samples, self.labels), self.members)
         self.cuts, self.mismatch = torch.stack(jumps[:3]), jumps.mismatch
@@ -173,7 +169,7 @@ class Quilt(Model[State]):
         return State(state.canvas, stencils, players, leaving, age=0)
 
     def _begin(self, players: dict[int, Player]) -> State:
-        canvas = Canvas(self.clip, self.mean, self.labels.shape)
+        canvas = Canvas(self.clip, self.levels, self.edges)
         return State(canvas, {region: self._stencil(canvas, region) for region in players}, players)
 
     def _stencil(self, canvas: Canvas, region: int) -> Stencil:

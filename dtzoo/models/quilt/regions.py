@@ -23,6 +23,7 @@ _MAX_FRAMES = 192
 _FAINT = 6 / 255  # An edge of this contrast counts as half visible.
 _NOISE_SPARSITY = 0.25  # Gaussian noise has about this much.
 _SEAM_CELLS = 4  # A seam is as bad as its worst cells.
+_FRINGE = 0.12  # A region with less than this share of the variance.
 _LOCKSTEP = 0.8  # Slow, unrelated textures can seem this dependent by chance.
 
 
@@ -32,6 +33,7 @@ class Tree(NamedTuple):
     labels: Tensor  # (h, w): the piece that holds each cell.
     members: Tensor  # (N, K): whether a region holds a piece.
     ties: Tensor  # (N,): how badly a region would tear if its two halves went apart. Zero for a piece.
+    edges: Tensor  # (h, w): from 0 where a cell shows noise-like texture, to 1 where sharp outlines pass.
 
 
 def grow_tree(samples: Tensor) -> Tree:
@@ -41,7 +43,8 @@ def grow_tree(samples: Tensor) -> Tree:
     activity, contrast, edges = _describe_cells(frames[:: math.ceil(len(frames) / 64)])
     labels = _cut_pieces(activity, edges)
     looks, moves = (_grams(video, labels) for video in (frames, samples[times + 1] - frames))
-    return _join(labels, looks, moves, contrast, edges)
+    shares = labels.flatten().bincount(activity.flatten().square()) / (activity.square().sum() + TINY)
+    return Tree(labels, *_join(labels, looks, moves, shares, contrast, edges), edges)
 
 
 def split_pieces(video: Tensor, labels: Tensor) -> list[Tensor]:
@@ -135,8 +138,10 @@ def _dependence(first: Tensor, second: Tensor) -> float:
     return float(torch.fft.ifft(cross).real.max() * len(cross) / (first.norm() * second.norm() + TINY))
 
 
-def _join(labels: Tensor, looks: Tensor, moves: Tensor, contrast: Tensor, edges: Tensor) -> Tree:
-    """Join the two neighbours with the strongest tie, until one region is left."""
+def _join(
+    labels: Tensor, looks: Tensor, moves: Tensor, shares: Tensor, contrast: Tensor, edges: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Join the two neighbours with the strongest tie, until one region is left: the members and ties."""
     pairs = _neighbours(labels.shape)
     sides = labels.flatten()[pairs]
     along_seams = torch.stack([contrast.flatten()[pairs].mean(0), edges.flatten()[pairs].mean(0)])
@@ -150,8 +155,13 @@ def _join(labels: Tensor, looks: Tensor, moves: Tensor, contrast: Tensor, edges:
         worst = along_seams[:, seam].sort(descending=True).values[:, :_SEAM_CELLS]
         visible, outlined = (worst.sum(1) / _SEAM_CELLS).tolist()
         alike, in_step = map(_dependence, spectra[first], spectra[second])
-        # An outline tears if its parts merely move together; a shaking or flickering view always does.
-        return max(outlined * in_step, visible * (alike - _LOCKSTEP) / (1 - _LOCKSTEP), 0.0)
+        # An outline tears if its parts move together, and a hard one even if they only look related.
+        tearing = max(outlined * in_step, outlined**3 * alike)
+        # A quiet fringe adds little variety, and what now and then reaches into it would float there alone.
+        smaller = min(float(shares[members[side]].sum()) for side in (first, second))
+        stranding = outlined**1.5 * max(1 - smaller / _FRINGE, 0)
+        # Without outlines, only a view that shakes or flickers as a whole comes apart.
+        return max(tearing, stranding, visible * (alike - _LOCKSTEP) / (1 - _LOCKSTEP))
 
     ties = [0.0] * len(members)
     candidates = {pair: tie(*pair) for pair in itertools.combinations(spectra, 2)}
@@ -163,4 +173,4 @@ def _join(labels: Tensor, looks: Tensor, moves: Tensor, contrast: Tensor, edges:
         spectra[joined] = spectra.pop(first) + spectra.pop(second)
         candidates = {pair: value for pair, value in candidates.items() if not {first, second} & set(pair)}
         candidates |= {(other, joined): tie(other, joined) for other in spectra if other != joined}
-    return Tree(labels, torch.stack(members), torch.tensor(ties))
+    return torch.stack(members), torch.tensor(ties)
