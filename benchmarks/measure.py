@@ -1,18 +1,28 @@
-"""Timing and recording, shared by every benchmark."""
+"""Clips, timing and recording, shared by every benchmark."""
 
+import multiprocessing
 import os
 import statistics
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import psutil
 import torch
+from threadpoolctl import threadpool_info
+from torch import Tensor
 
+import dtzoo
 from dtzoo.devices import describe_device
 from dtzoo.files import write_table
+from dtzoo.io.clips import reframe
+from dtzoo.ops.noise import seeded
+from dtzoo.samples import water
 
+T = TypeVar("T")
 RESULTS = Path(os.environ.get("DTZOO_RESULTS", Path(__file__).parent / "results"))
 
 
@@ -37,6 +47,47 @@ def data_folder() -> Path:
     return Path(os.environ["DTZOO_DATA"])
 
 
+def real_clip(name: str) -> Path:
+    """The clip in `data_folder()` that has this name, whatever its suffix and subfolder."""
+    found = sorted(path for path in data_folder().glob("*/*") if path.stem == name)
+    if not found:
+        raise SystemExit(f"There is no clip '{name}' in the subfolders of '{data_folder()}'.")
+    return found[0]
+
+
+def standard_clips(folder: Path | None = None) -> dict[str, Tensor]:
+    """The clips of a folder under the standard protocol: the first 250 frames, 160×120, grey."""
+    paths = sorted(path for path in (folder or data_folder() / "benchmark").iterdir() if path.name[0] != ".")
+    return {path.stem: dtzoo.read_video(path, (120, 160), gray=True, frames=250).frames for path in paths}
+
+
+def generated_clip(n_frames: int = 250, size: tuple[int, int] = (288, 352), gray: bool = False) -> Tensor:
+    """Generated water at any size, with a camera's noise, for benchmarks that need no real footage."""
+    clip, generator = reframe(water(n_frames).frames, size, gray), seeded(0)
+    for frame in clip:
+        frame.clamp_max_(251).add_(torch.randint(5, frame.shape, generator=generator, dtype=torch.uint8))
+    return clip
+
+
+def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
+    """Call `function` where no earlier work has left memory behind for it to reuse."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """How far the process's resident memory rises during `work`, sampled every millisecond."""
+    process = psutil.Process()
+    before = peak = process.memory_info().rss
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(work)
+        while not running.done():
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.001)
+        running.result()
+    return max(peak, process.memory_info().rss) - before
+
+
 def seconds(work: Callable[[], object], repeats: int = 3, warm_up: bool = True) -> float:
     """The median wall time of `work`, including all that it queues on a GPU."""
     times = []
@@ -54,6 +105,9 @@ def record(name: str, rows: Sequence[Mapping[str, Any] | Ratio]) -> None:
     machine = {
         "cpu": describe_device(torch.device("cpu")),
         "threads": torch.get_num_threads(),
+        "numpy_blas": next(
+            (pool["architecture"] for pool in threadpool_info() if "architecture" in pool), ""
+        ),
         "gpu": torch.cuda.get_device_name() if torch.cuda.is_available() else "none",
         "torch": torch.__version__,
     }

@@ -1,11 +1,9 @@
 """200 clips and all their Martin distances, against per-pair SciPy loops; and memory for 2,000."""
 
 import itertools
-import multiprocessing
 import resource
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +12,7 @@ import torch
 import torch.nn.functional as F
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import Ratio, record, seconds
+from benchmarks.measure import Ratio, in_new_process, record, seconds
 from dtzoo.frames import to_uint8
 from dtzoo.ops.noise import seeded
 from dtzoo.recognition import distances
@@ -90,9 +88,8 @@ def loop_seconds(distance: Callable[[System, System], float], systems: list[Syst
     return seconds(lambda: [distance(*pair) for pair in pairs[:n_timed]], repeats=1) * len(pairs) / n_timed
 
 
-def large_run(n_threads: int) -> tuple[float, float]:
+def large_run() -> tuple[float, float]:
     """Seconds, and the peak GB of the whole process with torch and the clips, for `MANY_CLIPS`."""
-    torch.set_num_threads(n_threads)
     clips, start = make_clips(MANY_CLIPS), time.perf_counter()
     distances(clips, "martin", N_STATES, N_STATES)
     return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
@@ -117,8 +114,7 @@ def speed_ratios() -> list[Ratio]:
 
 def main() -> None:
     ratios = speed_ratios()
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        elapsed, peak = fresh.submit(large_run, torch.get_num_threads()).result()
+    elapsed, peak = in_new_process(large_run)
     memory = Ratio(f"{MANY_CLIPS} clips, peak memory", "the limit", peak, MEMORY_LIMIT, "GB")
     record(
         "recognition_speed",

@@ -1,0 +1,84 @@
+"""The fast path: fitting against PyDMD and scikit-learn, synthesis against NumPy, and memory."""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import torch
+from pydmd import DMD
+from sklearn.decomposition import PCA
+from torch import Tensor
+
+import dtzoo
+from benchmarks.measure import Ratio, in_new_process, peak_bytes, real_clip, record, seconds
+from benchmarks.models import drain
+from dtzoo.models.lds import LDS
+from dtzoo.ops.pixels import gram, mean_and_mixtures
+
+N_STATES = 50
+
+
+def fitting(clip: Tensor) -> list[Ratio]:
+    """The peers get the clip as float32, and its conversion is not timed."""
+    model, rows = LDS(N_STATES), clip.flatten(1)
+    floats = rows.numpy().astype(np.float32) / 255
+    ours = seconds(lambda: model.fit(clip), repeats=9)
+    weights = torch.ones(N_STATES, len(clip), dtype=torch.float64)
+    references = {
+        "its two passes over the pixels": seconds(lambda: (gram(rows), mean_and_mixtures(weights, rows)), 9),
+        "scikit-learn, randomised PCA": seconds(lambda: PCA(N_STATES, svd_solver="randomized").fit(floats)),
+        "PyDMD, DMD.fit": seconds(lambda: DMD(N_STATES).fit(floats.T), warm_up=False),
+    }
+    exact = torch.linalg.svd((rows.double() - rows.double().mean(0)).T, full_matrices=False).U[:, :N_STATES]
+    basis = model.subspace.basis.double()
+    sine = torch.linalg.matrix_norm(basis - basis @ exact @ exact.T, 2)
+    print(f"Sine of the largest angle to the subspace of a float64 SVD: {sine:.1e}")
+    assert sine < 1e-3
+    return [Ratio("fit, 250×3×288×352", name, ours, theirs) for name, theirs in references.items()]
+
+
+def synthesis(clip: Tensor, n_frames: int = 128) -> Ratio:
+    model = LDS(N_STATES, ar_order=1).fit(clip)
+    transition, noise = model.dynamics.transition.numpy(), model.dynamics.noise_factor.numpy()
+    basis, mean = 255 * model.subspace.basis.numpy(), 255 * model.subspace.mean.numpy() + 0.5
+
+    def numpy_loop() -> None:
+        state, random = np.zeros(N_STATES), np.random.default_rng(0)
+        for _ in range(n_frames):
+            state = transition @ state + noise @ random.standard_normal(noise.shape[1])
+            (state.astype(np.float32) @ basis + mean).clip(0, 255).astype(np.uint8)
+
+    ours, theirs = seconds(lambda: drain(model, n_frames), 5), seconds(numpy_loop)
+    return Ratio(f"{n_frames} frames of 1280×720", "NumPy, a frame at a time", ours, theirs)
+
+
+def fit_memory() -> Ratio:
+    clip, model = sea(), LDS(N_STATES)
+    LDS(N_STATES).fit(clip[:, :, :32, :32])
+    extra = peak_bytes(lambda: model.fit(clip)) - model.nbytes
+    return Ratio("fit, memory beyond the model", "the uint8 clip", extra / 1e6, clip.nbytes / 1e6, "MB")
+
+
+def writing_memory(checkpoint: Path, n_frames: int) -> float:
+    model = dtzoo.load(checkpoint)
+    output = checkpoint.with_suffix(".mp4")
+    return peak_bytes(lambda: dtzoo.write_video(output, model.stream(n_frames=n_frames))) / 1e6
+
+
+def sea() -> Tensor:
+    return dtzoo.read_video(real_clip("seawave"), (288, 352), frames=250).frames
+
+
+def main() -> None:
+    warnings.filterwarnings("ignore", "Input data condition number")
+    fire = dtzoo.read_video(real_clip("fire"), (720, 1280), frames=100).frames
+    rows = [*fitting(sea()), synthesis(fire), in_new_process(fit_memory)]
+    with tempfile.TemporaryDirectory() as folder:
+        LDS(N_STATES).fit(sea()).save(checkpoint := Path(folder, "sea.safetensors"))
+        long, short = (in_new_process(writing_memory, checkpoint, n) for n in (10_000, 1000))
+    record("lds_speed", [*rows, Ratio("writing 10,000 frames, memory", "writing 1,000", long, short, "MB")])
+
+
+if __name__ == "__main__":
+    main()
