@@ -1,4 +1,4 @@
-"""The routes. A request names a scene by its random id, or a model or sample by its name, and never a path."""
+"""The routes. A request names a scene by its random id, or a model or a sample, and never a path."""
 
 import contextlib
 import functools
@@ -34,6 +34,7 @@ _STATIC = Path(__file__).parent / "static"
 _DEFAULT_MODEL = "quilt"
 _MOST_JSON_BYTES = 2**16
 _POSTER_FRAMES = 2
+_STATUS: dict[type[Exception], int] = {TooLargeError: 413, SceneClosedError: 404}
 
 
 class Choice(Settings):
@@ -212,8 +213,7 @@ async def _settings(request: Request, kind: type[S]) -> S:
 
 
 def _refuse(request: Request, error: Exception) -> Response:
-    status = {TooLargeError: 413, SceneClosedError: 404}.get(type(error), 400)
-    return JSONResponse({"error": str(error)}, status)
+    return JSONResponse({"error": str(error)}, _STATUS.get(type(error), 400))
 
 
 def _ignore(request: Request, error: Exception) -> Response:

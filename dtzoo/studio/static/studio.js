@@ -182,7 +182,8 @@ function showCommand() {
   const timer = (commandTimer = setTimeout(async () => {
     const response = await request(`scenes/${scene.id}/command`, exportSettings()).catch(() => null);
     const command = response ? (await response.json()).command : "";
-    if (timer === commandTimer) $("command").textContent = command;
+    const words = command.split(/(?<= )/).map((word) => element("span", {}, word)); // Lines break between them.
+    if (timer === commandTimer) $("command").replaceChildren(...words);
   }, 60));
 }
 
