@@ -2,7 +2,6 @@ import pytest
 import torch
 
 import dtzoo
-from dtzoo.samples import fire, water
 from tests.clips import drifting_blobs
 from tests.studio.client import serving
 
@@ -25,5 +24,8 @@ def clip_file(tmp_path_factory):
 def cut_file(tmp_path_factory):
     """A clip of 70 frames with a scene cut at frame 30."""
     path = tmp_path_factory.mktemp("clips") / "cut.mkv"
-    dtzoo.write_video(path, [water(30, (36, 64)).frames, fire(40, (36, 64)).frames])
+    generator = torch.Generator().manual_seed(0)
+    scenes = torch.rand(2, 3, 6, 8, generator=generator)[[0] * 30 + [1] * 40]
+    flickering = 0.9 * scenes + 0.05 * torch.rand(scenes.shape, generator=generator)
+    dtzoo.write_video(path, torch.nn.functional.interpolate(flickering, scale_factor=8))
     return path
