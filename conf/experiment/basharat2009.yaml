@@ -13,5 +13,7 @@ model:
   pull: 0
   rest: 0
   noise: 0
+  keep_phase: false
   lags: future
   standardize: false
+  bounded: false

@@ -11,3 +11,4 @@ model:
   isometric: false
   pull: 0
   fade: 1
+  bounded: false

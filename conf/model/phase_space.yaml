@@ -7,11 +7,13 @@ multivariate: true  # false: each variable, or pixel, goes its own way.
 patch_size: null  # null: 25, or more for a large or long clip.
 n_neighbors: 4  # Delay vectors in a prediction.
 kernel: gaussian  # Or epanechnikov.
-bandwidth: null  # h, with pixels in [0, 1]. null: a quarter of a short step.
+bandwidth: null  # h, with pixels in [0, 1]. null: a quarter of a short step, or less beside a close neighbour.
 overlap: true  # Overlap patches by half, and blend them.
 coupling: 0.25  # How far patches keep in step, as a share of the frame.
 pull: 0.1  # The share of its offset from its neighbours that the point loses in a step.
 rest: 0.5  # The share of the clip's length before a stretch may serve again.
 noise: 0.2  # Varies when and where the clip is left and rejoined.
+keep_phase: true  # Let a series run between its frames, so that its period need not be whole.
 lags: past  # Or future, as in the paper.
 standardize: true  # Weigh the variables of a series alike.
+bounded: true  # Keep a synthesized series within the range of the clip.

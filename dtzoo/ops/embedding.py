@@ -64,7 +64,9 @@ def mutual_information(series: Tensor, max_delay: int) -> Tensor:
         positions = _unit_range(block).T.contiguous()[..., None] * (n_bins - 1)
         shares = (1 - (positions - centres).abs()).clamp_min(0)
         later = F.pad(shares.flatten(1), (0, max_delay * n_bins)).unfold(1, (max_delay + 1) * n_bins, n_bins)
-        joint = rearrange(shares.mT @ later.contiguous(), "d now (lag later) -> d lag now later", later=n_bins)
+        joint = rearrange(
+            shares.mT @ later.contiguous(), "d now (lag later) -> d lag now later", later=n_bins
+        )
         joint /= joint.sum((-2, -1), keepdim=True)
         curves.append(_entropy(joint.sum(-1)) + _entropy(joint.sum(-2)) - _entropy(joint.flatten(-2)))
     return torch.cat(curves)

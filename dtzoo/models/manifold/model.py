@@ -9,6 +9,7 @@ from torch import Tensor
 from dtzoo.checks import Count, NonNegative, Positive, Share, checked
 from dtzoo.frames import Frames
 from dtzoo.models.core.base import Model
+from dtzoo.models.core.bounds import Bounds
 from dtzoo.models.core.diagnostics import Curves, Diagnostic
 from dtzoo.models.core.frame_bank import MAX_FRAMES
 from dtzoo.models.core.monitor import Monitor
@@ -66,6 +67,7 @@ class Manifold(Model[State]):
         pull: The share of its offset from the chosen neighbour that the point loses in each step.
         fade: The frames over which one component gives way to the next; 1 switches at once. By default,
             enough to hide the switch in the clip's own motion.
+        bounded: In a synthesized series, keep each variable within the range that it had in the clip.
     """
 
     min_frames = 4
@@ -92,11 +94,12 @@ class Manifold(Model[State]):
         isometric: bool = True,
         pull: Share = 0.1,
         fade: Count | None = None,
+        bounded: bool = True,
     ) -> None:
         super().__init__()
         self.n_components, self.n_local, self.n_states, self.energy = n_components, n_local, n_states, energy
         self.iterations, self.n_bridges, self.isometric, self.fade = iterations, n_bridges, isometric, fade
-        self.atlas = Atlas()
+        self.bounded, self.bounds, self.atlas = bounded, Bounds(), Atlas()
         self.traversal = Traversal(
             Rules(n_neighbors, n_samples, locality, smoothness, noise, window, shortcuts, pull)
         )
@@ -145,6 +148,7 @@ class Manifold(Model[State]):
         self.atlas.fit_encoder(rows, points, mixture, alignment)
         self.atlas.fit_decoder(coordinates, local, owned, shown)
         self.traversal.fit(coordinates, paths.predecessors, paths.successors)
+        self.bounds.fit(clip, self.bounded)
 
     def _fit_mixture(self, paths: Paths, n_frames: int, monitor: Monitor) -> tuple[Mixture, Tensor, Tensor]:
         """The mixture, its responsibilities, and those extended to the frames in which each fades out."""
@@ -196,7 +200,7 @@ class Manifold(Model[State]):
     ) -> tuple[Tensor, State]:
         coordinates, position = self._travel(state.position, n_frames, generator)
         frames, recent = self._decode(coordinates, state.recent)
-        return frames, State(position, recent)
+        return self.bounds(frames) if generator else frames, State(position, recent)
 
     def _travel(
         self, position: Position, n_frames: int, generator: torch.Generator | None

@@ -67,11 +67,19 @@ class Attractor(Learned):
         return self.span if self.lags == "future" else 0
 
     def fit(
-        self, patches: Patches, clip: Tensor, delays: Tensor, dimensions: Tensor, scales: Tensor, monitor: Monitor
+        self,
+        patches: Patches,
+        clip: Tensor,
+        delays: Tensor,
+        dimensions: Tensor,
+        scales: Tensor,
+        monitor: Monitor,
     ) -> None:
         """Embed `clip`. `delays`, `dimensions` and `scales` hold one value for each in a frame."""
         self.cells = patches.cut(clip)
-        self.delays, self.dimensions, self.scales = (patches.cut(x)[:, 0] for x in (delays, dimensions, scales))
+        self.delays, self.dimensions, self.scales = (
+            patches.cut(x)[:, 0] for x in (delays, dimensions, scales)
+        )
         self.products = self.vectors = self.scales.new_empty(0)
         n_vectors = len(clip) - self.lead
         if not patches.overlap and self._width < n_vectors:
@@ -88,7 +96,9 @@ class Attractor(Learned):
     def point(self, index: int) -> Point:
         """The delay vector y at `index`."""
         indices = self.norms.new_full((len(self.norms), 1), index, dtype=torch.long)
-        return Point(self._products_with(indices, self.norms.new_ones(indices.shape)), self.norms.gather(1, indices))
+        return Point(
+            self._products_with(indices, self.norms.new_ones(indices.shape)), self.norms.gather(1, indices)
+        )
 
     def locate(self, patches: Patches, history: Tensor) -> Point:
         """The last delay vector of `history`. A short one is held still before its first frame."""
@@ -146,7 +156,9 @@ class Attractor(Learned):
         used = torch.arange(width, device=series.device) < self.dimensions[group].sum(1, keepdim=True)
         variables = torch.full_like(used, series.shape[1] - 1, dtype=torch.long)
         lags = torch.zeros_like(variables)
-        variables[used], lags[used] = coordinates(self.delays[group].flatten(), self.dimensions[group].flatten())
+        variables[used], lags[used] = coordinates(
+            self.delays[group].flatten(), self.dimensions[group].flatten()
+        )
         if self.lags == "past":
             series, lags = torch.cat([series.T[:, :1].expand(-1, span), series.T], 1).T, span - lags
         return lagged(series, variables, lags, len(series) - span).mT

@@ -12,7 +12,9 @@ from dtzoo.ops.embedding import cao_curve, choose_delays, choose_dimensions, del
 from dtzoo.ops.pixels import column_blocks
 
 _MAX_DELAY = 32
-_PIXEL_QUERIES = 32  # Cao's mean is over this many vectors of a pixel. A patch pools hundreds of such choices.
+_PIXEL_QUERIES = (
+    32  # Cao's mean is over this many vectors of a pixel. A patch pools hundreds of such choices.
+)
 _SERIES_QUERIES = 1000
 _N_PLOTTED = 4
 
@@ -36,7 +38,9 @@ class EmbeddingChoice:
             )
         values = _by_channel(clip)
         blocks = monitor.track("delay and dimension", list(column_blocks(values)))
-        chosen = torch.cat([self._choose(_brightness(values[..., block]), clip.ndim == 4) for block in blocks], 1)
+        chosen = torch.cat(
+            [self._choose(_brightness(values[..., block]), clip.ndim == 4) for block in blocks], 1
+        )
         delays, dimensions = (row.expand(values.shape[1:]).reshape(clip.shape[1:]) for row in chosen)
         return delays, dimensions
 

@@ -11,6 +11,7 @@ from dtzoo.devices import free_memory
 from dtzoo.errors import DataError
 from dtzoo.frames import to_float
 from dtzoo.models.core.base import Model
+from dtzoo.models.core.bounds import Bounds
 from dtzoo.models.core.diagnostics import Diagnostic
 from dtzoo.models.core.monitor import Monitor
 from dtzoo.models.core.registry import register_model
@@ -50,7 +51,8 @@ class PhaseSpace(Model[State]):
         patch_size: The side of a video's patches. By default 25, or more if the clip is large or long.
         n_neighbors: How many delay vectors take part in a prediction.
         kernel: K of eq. 6.
-        bandwidth: h of eq. 6, with pixels in [0, 1]. By default a quarter of a short step of the patch.
+        bandwidth: h of eq. 6, with pixels in [0, 1]. By default a quarter of a short step of the patch, or
+            of the distance to the nearest neighbour if that is less.
         overlap: Let patches overlap by half, and blend them, so that they have no borders.
         coupling: Patches add the distances of those around them to their own, and so keep in step. This is
             the reach, as a share of the frame.
@@ -59,8 +61,11 @@ class PhaseSpace(Model[State]):
             short cycles, and forces a way back from the clip's end.
         noise: The deviation of the log of a random factor on squared distances, which varies when and where
             the clip is left and rejoined.
+        keep_phase: In a series, carry the point's lead or lag along the trajectory instead of pulling it away,
+            so that a period need not be a whole number of frames.
         lags: Whether a frame's delay vector reaches into its "past", or as in the paper its "future".
         standardize: Give the variables of a series the same deviation in distances.
+        bounded: In a synthesized series, keep each variable within the range that it had in the clip.
     """
 
     min_frames = 4
@@ -81,16 +86,20 @@ class PhaseSpace(Model[State]):
         pull: Share = 0.1,
         rest: Share = 0.5,
         noise: Share = 0.2,
+        keep_phase: bool = True,
         lags: Lags = "past",
         standardize: bool = True,
+        bounded: bool = True,
     ) -> None:
         super().__init__()
         self.multivariate, self.patch_size, self.overlap = multivariate, patch_size, overlap
-        self.standardize = standardize
+        self.standardize, self.bounded, self.bounds = standardize, bounded, Bounds()
         self.choice = EmbeddingChoice(delay, dimension, max_dimension, max_span)
         self.attractor = Attractor(lags)
         coupling = coupling if multivariate else 0.0
-        self.regression = KernelRegression(Rules(n_neighbors, kernel, bandwidth, pull, rest, coupling, noise))
+        self.regression = KernelRegression(
+            Rules(n_neighbors, kernel, bandwidth, pull, rest, coupling, noise, keep_phase)
+        )
 
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         patches = self._patches(len(clip))
@@ -100,7 +109,8 @@ class PhaseSpace(Model[State]):
         if self.standardize and not self.is_video:
             scales = reciprocal((clip - clip[0]).std(0))
         self.attractor.fit(patches, clip, delays, dimensions, scales, monitor)
-        self.regression.fit(self.attractor, patches)
+        self.regression.fit(self.attractor, patches, self.is_video)
+        self.bounds.fit(clip, self.bounded)
 
     def _start(self, generator: torch.Generator) -> State:
         mixture = torch.zeros_like(self.attractor.norms)
@@ -116,7 +126,9 @@ class PhaseSpace(Model[State]):
         # With future lags, the history's last vector stands for an earlier frame than its last.
         return self._advance(state, lead, None)[1] if lead else state
 
-    def _advance(self, state: State, n_frames: int, generator: torch.Generator | None) -> tuple[Tensor, State]:
+    def _advance(
+        self, state: State, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, State]:
         (orbit, remainder), chunks = state, []
         size = max(_BLOCK_VALUES // max(orbit.mixture.numel(), math.prod(self.frame_shape)), 1)
         for start in range(0, n_frames, size):
@@ -129,7 +141,7 @@ class PhaseSpace(Model[State]):
                 for frame in frames:
                     remainder = remainder * (1 - self.regression.rules.pull)
                     frame += remainder
-            chunks.append(self._finish(frames))
+            chunks.append(self._finish(self.bounds(frames) if generator else frames))
         if remainder is not None and not remainder.abs().max() > 1e-20:
             remainder = None
         return torch.cat(chunks), State(orbit, remainder)
@@ -161,7 +173,9 @@ class PhaseSpace(Model[State]):
         return patches
 
     def _check_memory(self, patches: Patches, n_frames: int) -> None:
-        values = patches.shape[0] * patches.cell_size**2 * (self.choice.dimension or self.choice.max_dimension)
+        values = (
+            patches.shape[0] * patches.cell_size**2 * (self.choice.dimension or self.choice.max_dimension)
+        )
         size = 8 * len(patches) * n_frames * (n_frames if patches.overlap else min(n_frames, values))
         if size > free_memory(self.device):
             raise DataError(

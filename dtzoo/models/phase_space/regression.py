@@ -13,12 +13,14 @@ from dtzoo.models.phase_space.attractor import Attractor, Point
 from dtzoo.models.phase_space.patches import Patches
 from dtzoo.ops.neighbors import smallest
 from dtzoo.ops.noise import normal
+from dtzoo.ops.pca import reciprocal
 
 Kernel = Literal["gaussian", "epanechnikov"]
 
 _BANDWIDTH = 0.25  # Of a short step, so that a vector's predecessor and successor hardly blur it.
 _MEMORY = 0.98  # The correlation of the noise from one step to the next.
 _WEARINESS = 6  # A vector that has just served costs this many times the best way back from the clip's end.
+_JUMP = 2  # A step this many times as long as the one before it.
 _TIE = 1e-4
 _NEGLIGIBLE = 1e-12  # Decaying weights are cut off here, before they turn denormal and slow.
 
@@ -43,6 +45,7 @@ class Rules:
     rest: float
     coupling: float
     noise: float
+    keep_phase: bool
 
 
 class KernelRegression(Learned):
@@ -54,6 +57,7 @@ class KernelRegression(Learned):
         rests: `rests[N − 1 + k − j]` is the wait that using vector j puts on vector k.
         wait_costs: `(P, 1)`, what each step of waiting adds to a squared distance.
         dead_end: `(P, N)`, a cost that rises to that of the best way back from the last vector.
+        squared_steps: ‖y_k+1 − y_k‖², `(P, N − 1)`. Empty unless the phase is kept.
     """
 
     down: Tensor
@@ -62,22 +66,29 @@ class KernelRegression(Learned):
     rests: Tensor
     wait_costs: Tensor
     dead_end: Tensor
+    squared_steps: Tensor
 
     def __init__(self, rules: Rules) -> None:
         super().__init__()
         self.rules = rules
-        self.learns("down", "across", "squared_bandwidths", "rests", "wait_costs", "dead_end")
+        self.learns(
+            "down", "across", "squared_bandwidths", "rests", "wait_costs", "dead_end", "squared_steps"
+        )
 
-    def fit(self, attractor: Attractor, patches: Patches) -> None:
+    def fit(self, attractor: Attractor, patches: Patches, is_video: bool) -> None:
         """Take the scales of a step from the delay vectors."""
         norms, rules = attractor.norms, self.rules
-        self.down = self.across = norms.new_empty(0)
+        self.down = self.across = self.squared_steps = norms.new_empty(0)
+        if rules.keep_phase and not is_video:  # Between two frames of a video there is only a blur.
+            self.squared_steps = attractor.steps()
         if rules.coupling and len(patches) > 1:
             self.down, self.across = patches.smoothers(rules.coupling * max(patches.grid), norms)
 
         steps = self._couple(attractor.steps())
         short = steps.kthvalue(math.ceil(steps.shape[1] / 10), keepdim=True).values
-        squared = _BANDWIDTH**2 * short if rules.bandwidth is None else torch.full_like(short, rules.bandwidth**2)
+        squared = (
+            _BANDWIDTH**2 * short if rules.bandwidth is None else torch.full_like(short, rules.bandwidth**2)
+        )
         self.squared_bandwidths = squared.clamp_min(torch.finfo(norms.dtype).tiny)
 
         n_vectors = norms.shape[1]
@@ -99,23 +110,52 @@ class KernelRegression(Learned):
 
     def step(self, attractor: Attractor, orbit: Orbit, generator: torch.Generator | None) -> Orbit:
         """The orbit one frame later."""
-        costs, luck = self._couple(attractor.distances(orbit.point)), orbit.luck
+        own = attractor.distances(orbit.point)
+        costs, luck = self._couple(own), orbit.luck
         if generator is not None and self.rules.noise:
             # The noise moves along with the clip, so that a neighbour's successor inherits its advantage.
             luck = _MEMORY * luck.roll(1) + math.sqrt(1 - _MEMORY**2) * normal(generator, luck.shape, luck)
             costs = (costs + self.dead_end).mul_((self.rules.noise * luck).exp())
-        costs.addcmul_(orbit.waits, self.wait_costs)
+        costs = costs.addcmul(orbit.waits, self.wait_costs)
         distances, neighbours = smallest(costs[:, :-1], self.rules.n_neighbors)
-        weights = nadaraya_watson(distances, self.squared_bandwidths, self.rules.kernel)
+        bandwidths = self.squared_bandwidths
+        if self.rules.bandwidth is None:
+            # Beside a close neighbour the others only add bias, which builds up into a wrong period.
+            bandwidths = bandwidths.minimum(_BANDWIDTH**2 * distances[:, :1] + torch.finfo(own.dtype).tiny)
+        weights = nadaraya_watson(distances, bandwidths, self.rules.kernel)
 
         keep = 1 - self.rules.pull
-        indices, changes = torch.cat([neighbours + 1, neighbours], 1), torch.cat([weights, -keep * weights], 1)
+        indices, changes = (
+            torch.cat([neighbours + 1, neighbours], 1),
+            torch.cat([weights, -keep * weights], 1),
+        )
+        if self.squared_steps.numel():
+            phases, now, onward = self._phases(own, neighbours)
+            shifts = weights * phases
+            indices = torch.cat([indices, onward + 1, onward, now + 1, now], 1)
+            changes = torch.cat([changes, shifts, -shifts, -keep * shifts, keep * shifts], 1)
         return Orbit(
             attractor.move(orbit.point, keep, indices, changes),
             F.hardshrink((keep * orbit.mixture).scatter_add_(1, indices, changes), _NEGLIGIBLE),
             torch.maximum(orbit.waits - 1, self._waits_after(neighbours[:, :1])),
             luck,
         )
+
+    def _phases(self, distances: Tensor, neighbours: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The point's lead on each neighbour as a fraction of a step, that step, and the one it passes to.
+
+        That is the next one, unless it is a jump, which has no points in between.
+        """
+        before = (neighbours - 1).clamp_min(0)
+        now = torch.where(
+            distances.gather(1, before) < distances.gather(1, neighbours + 1), before, neighbours
+        )
+        steps = self.squared_steps.gather(1, now)
+        along = (distances.gather(1, now) - distances.gather(1, now + 1) + steps) / 2
+        onward = (now + 1).clamp_max(self.squared_steps.shape[1] - 1)
+        jumps = self.squared_steps.gather(1, onward) > _JUMP**2 * steps
+        phases = (along * reciprocal(steps)).clamp(0, 1) + now - neighbours
+        return phases, now, torch.where(jumps, now, onward)
 
     def _waits_after(self, used: Tensor) -> Tensor:
         """The waits `(P, N)` of patches that have followed the clip up to the vectors `used` `(P, 1)`."""
