@@ -101,7 +101,7 @@ def cao_curve(series: Tensor, delay: int, max_dimension: int, n_queries: int = 1
 def choose_dimensions(
     series: Tensor, delays: Tensor, max_dimension: int, max_span: int, n_queries: int = 1000
 ) -> Tensor:
-    """d `(D,)`: the first at which Cao's E1 has converged, or else the largest with (d − 1)·τ ≤ `max_span`."""
+    """d `(D,)`: the first where Cao's E1 has converged, or else the largest with (d − 1)·τ ≤ `max_span`."""
     dimensions = torch.ones_like(delays)
     for delay in delays.unique().tolist():
         limit = min(max_dimension, 1 + max_span // delay, (len(series) - 2) // delay)

@@ -37,13 +37,13 @@ def distances_between(queries: Tensor, points: Tensor) -> Tensor:
 
 
 def smallest(distances: Tensor, k: int) -> tuple[Tensor, Tensor]:
-    """The `k` smallest of known `distances` ≥ 0 on the last axis (all, if there are fewer), and their indices."""
+    """The `k` smallest of known `distances` ≥ 0 on the last axis (or all of fewer), and their indices."""
     if k > 1:
         return distances.topk(min(k, distances.shape[-1]), largest=False)
     if distances.dtype != torch.float32 or distances.shape[-1] > _INDEX_MASK:
         return distances.min(-1, keepdim=True)
-    # On the CPU, a minimum with its index takes 15 times as long as one without. Positive floats sort as their
-    # bits do, so the index can ride in the last few bits, which hold little but rounding error.
+    # On the CPU, a minimum with its index takes 15 times as long as one without. Positive floats sort as
+    # their bits do, so the index can ride in the last few bits. Distances within 0.006% then count as ties.
     columns = torch.arange(distances.shape[-1], dtype=torch.int32, device=distances.device)
     keys = (distances.view(torch.int32) & ~_INDEX_MASK).bitwise_or_(columns)
     indices = (keys.amin(-1, keepdim=True) & _INDEX_MASK).long()

@@ -33,8 +33,9 @@ class EmbeddingChoice:
         span = ((self.dimension or 1) - 1) * (self.delay or 1)
         if span > len(clip) - 2:
             raise DataError(
-                f"The clip's {len(clip)} frames are too few to embed in {self.dimension} dimensions at a delay "
-                f"of {self.delay or 1}: that takes {span + 2}. Lower dimension or delay, or use a longer clip."
+                f"The clip's {len(clip)} frames are too few to embed in {self.dimension} dimensions at a "
+                f"delay of {self.delay or 1}: that takes {span + 2}. Lower dimension or delay, or use a "
+                "longer clip."
             )
         values = _by_channel(clip)
         blocks = monitor.track("delay and dimension", list(column_blocks(values)))

@@ -29,7 +29,7 @@ _BLOCK_VALUES = 2**25
 
 
 class State(NamedTuple):
-    """The current frame is the orbit's mixture of the clip's frames, plus what is left of a history's last."""
+    """The frame is the orbit's mixture of the clip's frames, plus what is left of a history's last."""
 
     orbit: Orbit
     remainder: Tensor | None
@@ -47,7 +47,7 @@ class PhaseSpace(Model[State]):
         dimension: d. By default each variable's is found by Cao's method.
         max_dimension: The largest d that Cao's method may choose.
         max_span: The longest window (d − 1)·τ that may be chosen, as a share of the clip.
-        multivariate: Embed variables together (eq. 3). Otherwise each, or each pixel, goes its own way (eq. 2).
+        multivariate: Embed variables together (eq. 3). Otherwise each, or each pixel, goes alone (eq. 2).
         patch_size: The side of a video's patches. By default 25, or more if the clip is large or long.
         n_neighbors: How many delay vectors take part in a prediction.
         kernel: K of eq. 6.
@@ -61,8 +61,8 @@ class PhaseSpace(Model[State]):
             short cycles, and forces a way back from the clip's end.
         noise: The deviation of the log of a random factor on squared distances, which varies when and where
             the clip is left and rejoined.
-        keep_phase: In a series, carry the point's lead or lag along the trajectory instead of pulling it away,
-            so that a period need not be a whole number of frames.
+        keep_phase: In a series, carry the point's lead or lag along the trajectory instead of pulling it
+            away, so that a period need not be a whole number of frames.
         lags: Whether a frame's delay vector reaches into its "past", or as in the paper its "future".
         standardize: Give the variables of a series the same deviation in distances.
         bounded: In a synthesized series, keep each variable within the range that it had in the clip.
@@ -179,6 +179,7 @@ class PhaseSpace(Model[State]):
         size = 8 * len(patches) * n_frames * (n_frames if patches.overlap else min(n_frames, values))
         if size > free_memory(self.device):
             raise DataError(
-                f"The delay vectors of {len(patches)} patches over {n_frames} frames take {size / 1e9:.1f} GB, "
-                "more than is free. Use fewer or smaller frames, or a larger patch_size with multivariate=true."
+                f"The delay vectors of {len(patches)} patches over {n_frames} frames take "
+                f"{size / 1e9:.1f} GB, more than is free. Use fewer or smaller frames, or a larger "
+                "patch_size with multivariate=true."
             )

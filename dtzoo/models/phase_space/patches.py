@@ -55,7 +55,7 @@ class Patches:
         return sums.flatten(0, 1)
 
     def mix(self, weights: Tensor, cells: Tensor) -> Tensor:
-        """Frames `(n, C, H, W)` in which each patch mixes the frames in `cells` by `weights` `(patches, n, T)`."""
+        """Frames `(n, C, H, W)` whose patches mix the frames in `cells` by `weights` `(patches, n, T)`."""
         corners, windows = self._corners(weights.unflatten(0, self.grid)), self._windows(weights)
         blends = weights.new_zeros((*self.cell_grid, weights.shape[1], cells.shape[2]))
         for row, strip in enumerate(cells.split(self.cell_grid[1])):
@@ -65,7 +65,7 @@ class Patches:
         return self.join(blends.flatten(0, 1))
 
     def smoothers(self, radius: float, like: Tensor) -> tuple[Tensor, Tensor]:
-        """Matrices that average over rows and over columns of patches, with a Gaussian of `radius` patches."""
+        """Matrices that average over rows and columns of patches, with a Gaussian of `radius` patches."""
         places = (torch.arange(n, dtype=like.dtype, device=like.device) for n in self.grid)
         down, across = ((-((p[:, None] - p) / radius).square() / 2).clamp_min(-30).softmax(1) for p in places)
         return down, across

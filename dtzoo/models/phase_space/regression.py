@@ -1,4 +1,4 @@
-"""Prediction in phase space by kernel regression: eqs. 5 and 6, and what keeps them going after the clip ends."""
+"""Prediction by kernel regression: eqs. 5 and 6, and what keeps them going after the clip ends."""
 
 import math
 from dataclasses import dataclass
