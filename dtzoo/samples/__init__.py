@@ -8,13 +8,28 @@ from dtzoo.checks import unknown
 from dtzoo.errors import OptionError
 from dtzoo.frames import Clip
 from dtzoo.samples.ocean import water
+from dtzoo.samples.particles import birds, birds_scene, snow, snow_scene
 from dtzoo.samples.plumes import fire, smoke
 from dtzoo.samples.signals import henon, ramp, sine, triangle
 
-__all__ = ["SAMPLES", "fire", "henon", "make_sample", "ramp", "sine", "smoke", "triangle", "water"]
+__all__ = [
+    "SAMPLES",
+    "birds",
+    "birds_scene",
+    "fire",
+    "henon",
+    "make_sample",
+    "ramp",
+    "sine",
+    "smoke",
+    "snow",
+    "snow_scene",
+    "triangle",
+    "water",
+]
 
 SAMPLES: dict[str, Callable[..., Clip | Tensor]] = {
-    make.__name__: make for make in (water, fire, smoke, sine, triangle, ramp, henon)
+    make.__name__: make for make in (water, fire, smoke, snow, birds, sine, triangle, ramp, henon)
 }
 
 

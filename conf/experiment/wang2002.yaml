@@ -1,0 +1,13 @@
+# @package _global_
+# Wang and Zhu (2002): 30 frames, stochastic pursuit, unbroken cables, one dynamics for all, a kernel for every cable.
+defaults:
+  - override /model: movetons
+
+model:
+  temperature: 0.05
+  rounds: 10
+  max_gap: 0
+  own_drift: false
+  max_seeds: 1000000
+data:
+  frames: 30

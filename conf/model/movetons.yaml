@@ -1,0 +1,12 @@
+name: movetons
+n_templates: 48      # the most templates, counting each pose as one
+n_coils: 7           # the most bases of a template besides its core
+faintest: 0.08       # least contrast of a base, as a share of the clip's highest
+temperature: 0.0     # of the pursuit; 0 is greedy
+rounds: 4            # of the four moves and the updates
+max_gap: 4           # frames for which a particle may be hidden
+own_drift: true      # each cable keeps its own mean velocity
+bursts: true         # births that came together stay together
+max_seeds: 4096      # lone cables kept in the birth map
+max_pixels: 131072   # larger frames are analysed at a reduced size
+max_bases: 200000    # the analysis ends at the frame where it has this many

@@ -1,0 +1,78 @@
+"""The still scene behind the particles, which the paper leaves unstated, and what remains without it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from dtzoo.frames import to_float
+
+_SAMPLED_FRAMES = 63
+_BLOCK_VALUES = 2**22
+_ONE_SIDED = 0.75  # Particles are all light, or all dark, if that side holds this share of the energy.
+
+
+def learn_background(clip: Tensor) -> Tensor:
+    """The temporal median `(C, H, W)`, in the clip's dtype.
+
+    Where particles cover a pixel for most of the time, as at the heart of a firework, the median is part of
+    them. So if they are all lighter than the scene it is held down to a low quantile, and vice versa.
+    """
+    sample = spread_over(clip, _SAMPLED_FRAMES)
+    ranks = [len(sample) // 6, (len(sample) - 1) // 2, len(sample) - 1 - len(sample) // 6]
+    rows = max(_BLOCK_VALUES // sample[:, :, 0].numel(), 1)
+    low, median, high = torch.cat([part.sort(0).values[ranks] for part in sample.split(rows, 2)], 2)
+    lighter = darker = clip.new_zeros((), dtype=torch.float32)
+    for frame in sample:
+        change = to_float(frame) - to_float(median)
+        lighter, darker = lighter + change.relu().square().sum(), darker + change.neg().relu().square().sum()
+    # The typical gap to the quantile is noise, which must not shift the background.
+    if lighter > _ONE_SIDED * (lighter + darker):
+        return low + (median - low).clamp_max((median - low).median())
+    if darker > _ONE_SIDED * (lighter + darker):
+        return high - (high - median).clamp_max((high - median).median())
+    return median.clone()
+
+
+def spread_over(clip: Tensor, n_frames: int) -> Tensor:
+    """At most `n_frames`, evenly spaced."""
+    return clip[:: -(-len(clip) // n_frames)]
+
+
+@dataclass(frozen=True)
+class Foreground:
+    """A clip less its background, reduced `zoom` times. It is made a few frames at a time."""
+
+    clip: Tensor
+    background: Tensor
+    zoom: int = 1
+
+    def __len__(self) -> int:
+        return len(self.clip)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return -(-self.clip.shape[2] // self.zoom), -(-self.clip.shape[3] // self.zoom)
+
+    @property
+    def starts(self) -> range:
+        """The first frame of each block."""
+        return range(0, len(self), max(_BLOCK_VALUES // self.background.numel(), 1))
+
+    def block(self, start: int) -> Tensor:
+        return self._of(self.clip[start : start + self.starts.step])
+
+    def blocks(self) -> Iterator[tuple[int, Tensor]]:
+        return ((start, self.block(start)) for start in self.starts)
+
+    def sample(self, n_frames: int) -> Tensor:
+        return torch.cat([self._of(frame[None]) for frame in spread_over(self.clip, n_frames)])
+
+    def first(self, n_frames: int) -> "Foreground":
+        return Foreground(self.clip[:n_frames], self.background, self.zoom)
+
+    def _of(self, frames: Tensor) -> Tensor:
+        change = to_float(frames) - to_float(self.background)
+        return change if self.zoom == 1 else F.avg_pool2d(change, self.zoom, ceil_mode=True)

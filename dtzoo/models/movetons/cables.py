@@ -1,0 +1,110 @@
+"""Cables: movetons linked through time (eq. 5)."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+NONE = -1
+
+
+class Links(NamedTuple):
+    """The hidden variable W. For each moveton: the one before and after it, or `NONE`, and if it is in use."""
+
+    before: Tensor
+    after: Tensor
+    active: Tensor
+
+    @classmethod
+    def of(cls, source: Tensor, target: Tensor, active: Tensor) -> "Links":
+        blank = torch.full(active.shape, NONE, device=active.device)
+        return cls(blank.scatter(0, target, source), blank.scatter(0, source, target), active)
+
+    @property
+    def pairs(self) -> tuple[Tensor, Tensor]:
+        """The earlier and the later moveton of every link."""
+        source = (self.after != NONE).nonzero()[:, 0]
+        return source, self.after[source]
+
+    def heads(self) -> Tensor:
+        """The first moveton of each one's cable."""
+        head = torch.where(
+            self.before == NONE, torch.arange(len(self.before), device=self.before.device), self.before
+        )
+        while not torch.equal(head[head], head):
+            head = head[head]
+        return head
+
+
+class Tracks(NamedTuple):
+    """Cables as a table, with one row for each frame of each, in order of cable and then of frame.
+
+    Attributes:
+        cable: Numbered from 0, in order of birth.
+        position: (x, y), where (0, 0) is the centre of the top left pixel.
+        state: The template.
+        colour: The moveton is this `(N, C)` times its template, which has unit norm.
+        seen: False where the moveton was hidden, and the row is interpolated.
+    """
+
+    cable: Tensor
+    frame: Tensor
+    position: Tensor
+    state: Tensor
+    colour: Tensor
+    seen: Tensor
+
+    @classmethod
+    def of(cls, links: Links, frame: Tensor, position: Tensor, state: Tensor, colour: Tensor) -> "Tracks":
+        used = links.active.nonzero()[:, 0]
+        head, order = links.heads()[used].sort(stable=True)
+        used = used[order]
+        following = torch.where(links.after[used] == NONE, used, links.after[used])
+        span = (frame[following] - frame[used]).clamp_min(1)
+        row, step = expand(span)
+        here, there, share = used[row], following[row], (step / span[row])[:, None]
+        return cls(
+            head.unique(return_inverse=True)[1][row],
+            frame[here] + step,
+            position[here].lerp(position[there], share),
+            state[here],
+            colour[here].lerp(colour[there], share),
+            step == 0,
+        )
+
+    @classmethod
+    def none(cls, channels: int) -> "Tracks":
+        index = torch.zeros(0, dtype=torch.long)
+        return cls(index, index, torch.zeros(0, 2), index, torch.zeros(0, channels), index.bool())
+
+    @property
+    def lengths(self) -> Tensor:
+        """The frames `(K,)` that each cable lasts."""
+        return self.cable.unique_consecutive(return_counts=True)[1]
+
+    @property
+    def ends(self) -> tuple[Tensor, Tensor]:
+        """The first and last row of each cable."""
+        lengths = self.lengths
+        return lengths.cumsum(0) - lengths, lengths.cumsum(0) - 1
+
+    def steps(self) -> Tensor:
+        """Every displacement `(M, 2)` from one frame to the next."""
+        return self.position.diff(dim=0)[self.cable.diff() == 0]
+
+    def to(self, device: torch.device | str) -> "Tracks":
+        return Tracks(*(column.to(device) for column in self))
+
+
+def expand(counts: Tensor) -> tuple[Tensor, Tensor]:
+    """For groups of `counts` items laid end to end: each item's group, and its place in that group."""
+    group = torch.repeat_interleave(counts)
+    return group, torch.arange(len(group), device=counts.device) - (counts.cumsum(0) - counts)[group]
+
+
+def rank_within(group: Tensor) -> Tensor:
+    """For each item, how many earlier ones have the same `group`."""
+    ordered, order = group.sort(stable=True)
+    return torch.empty_like(order).scatter_(
+        0, order, expand(ordered.unique_consecutive(return_counts=True)[1])[1]
+    )

@@ -1,0 +1,252 @@
+"""The parameters Γ of motion, birth and death (section 2.3), and the probability of cables (section 3)."""
+
+import math
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from dtzoo.models.core.learned import Learned
+from dtzoo.models.movetons.cables import NONE, Links
+from dtzoo.models.movetons.grouping import Elements, sum_by
+
+_FREEDOM = 3  # Of Student's t. Under Gaussian noise, one near miss between two particles would cut a cable.
+_PRIOR_CASES = 2  # The weight of the old value in every update, so that few cases cannot wreck it.
+_LEAST_STEP_NOISE = 0.1  # Pixels.
+_LEAST_LOOK_NOISE = 0.05
+_WINDOW = 0.025  # The Parzen window of the maps, as a share of the frame's side.
+_EVEN_SHARE = 0.3  # Of each map, so that it does not merely confirm the births and deaths that made it.
+_MAP_CELL = 4
+
+
+class Regression(Learned):
+    """outputs = inputs @ `weights` + `spread` × Student's t."""
+
+    weights: Tensor
+    spread: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.learns("weights", "spread")
+
+    def fit(self, inputs: Tensor, outputs: Tensor, least: float, free: Tensor | None = None) -> None:
+        """A few EM steps from the present values. Only the weights that are `free` may change."""
+        free = torch.ones_like(self.weights) if free is None else free
+        prior = self.spread.square()
+        ridge = _PRIOR_CASES * torch.eye(inputs.shape[1], dtype=torch.float64, device=inputs.device)
+        for _ in range(4):
+            errors = outputs - inputs @ self.weights
+            trust = (_FREEDOM + errors.shape[1]) / (
+                _FREEDOM + (errors / self.spread).square().sum(1, keepdim=True)
+            )
+            weighted = (inputs * trust).double().T
+            normal = weighted @ inputs.double() * free.T[:, :, None] * free.T[:, None] + ridge
+            change = torch.linalg.solve(normal, (weighted @ errors.double() * free).T[..., None])
+            self.weights = self.weights + change[..., 0].T.float()
+            squares = (trust * (outputs - inputs @ self.weights).square()).sum(0)
+            variance = (squares + prior / 10) / (trust.sum() + 1 / 10)
+            self.spread = variance.sqrt().clamp_min(least)
+
+    def log_density(self, errors: Tensor) -> Tensor:
+        """Of `errors` `(D, ...)`."""
+        size = len(errors)
+        constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
+        constant -= size / 2 * math.log(_FREEDOM * math.pi)
+        squares = sum((error / spread).square_() for error, spread in zip(errors, self.spread, strict=True))
+        return (squares / _FREEDOM + 1).log_() * (-(_FREEDOM + size) / 2) + (
+            constant - self.spread.log().sum()
+        )
+
+
+class Dynamics(Learned):
+    """Γ. With the step v(t) = π(t) − π(t−1), the paper's second-order chain is v(t) = −B v(t−1) + C + D n.
+
+    Attributes:
+        first_step: v from the moveton's look: A′ and C′.
+        next_step: v from the step before: B, C and D.
+        look: The looks of newborn movetons.
+        look_change: Their change from one frame to the next.
+        births: P_B, as births in a frame for each pixel, on a coarse grid.
+        hazard: P_D, as the chance that a moveton there is in its last frame.
+        hidden: The chance that a moveton is not seen in a frame.
+        crowd: Movetons in a frame for each pixel.
+    """
+
+    births: Tensor
+    hazard: Tensor
+    hidden: Tensor
+    crowd: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first_step, self.next_step = Regression(), Regression()
+        self.look, self.look_change = Regression(), Regression()
+        self.learns("births", "hazard", "hidden", "crowd")
+
+    def guess(self, count: float, size: tuple[int, int], like: Tensor) -> None:
+        """Start from smooth motion in any direction, for `count` movetons a frame."""
+        self.crowd, self.hidden = like.new_tensor(max(count, 1) / math.prod(size)), like.new_tensor(0.05)
+        self.hazard = like.new_full(map_size(size), 0.1)
+        self.births = self.hazard * self.crowd
+        self.first_step.weights, self.first_step.spread = like.new_zeros(3, 2), like.new_full((2,), 5.0)
+        self.next_step.weights, self.next_step.spread = torch.eye(3, 2).to(like), like.new_ones(2)
+        self.look.weights, self.look.spread = like.new_zeros(1, 3), like.new_ones(3)
+        self.look_change.weights, self.look_change.spread = (
+            like.new_zeros(1, 3),
+            like.new_tensor([0.2, 0.2, 0.3]),
+        )
+
+    def fit(self, elements: Elements, links: Links, n_frames: int, size: tuple[int, int]) -> None:
+        """Regress on the cables (step 2 of section 4), and count their heads and tails into the maps."""
+        frame, position, look = elements.frame, elements.position, elements.look
+        source, target = links.pairs
+        span = frame[target] - frame[source]
+        step = torch.zeros_like(position).index_copy_(
+            0, target, (position[target] - position[source]) / span[:, None]
+        )
+        self.first_step.fit(_with_one(look[source, :2]), step[target], 3 * _LEAST_STEP_NOISE)
+        inner = links.before[source] != NONE
+        diagonal = position.new_tensor([[1, 0], [0, 1], [1, 1]])
+        self.next_step.fit(_with_one(step[source[inner]]), step[target[inner]], _LEAST_STEP_NOISE, diagonal)
+        change = look[target] - look[source]
+        self.look_change.fit(torch.zeros_like(change[:, :1]), change, _LEAST_LOOK_NOISE)
+        self.hidden = ((span - 1).sum() + 0.05 * _PRIOR_CASES * 10) / (span.sum() + _PRIOR_CASES * 10)
+        self.fit_crowd(elements.at(links.active), n_frames, size)
+
+        born = links.active & (links.before == NONE) & (frame > 0)
+        mortal = links.active & (frame < n_frames - 1)
+        died = mortal & (links.after == NONE)
+        births = parzen(position[born], size) / (n_frames - 1)
+        mean_births = (born.sum() + 1) / ((n_frames - 1) * math.prod(size))
+        self.births = births.lerp(mean_births, _EVEN_SHARE)
+        mean_hazard = (died.sum() + 1) / (mortal.sum() + 2)
+        exposure = parzen(position[mortal], size)
+        even = _EVEN_SHARE * exposure.mean() + 1e-9
+        self.hazard = ((parzen(position[died], size) + even * mean_hazard) / (exposure + even)).clamp(
+            1e-4, 0.9
+        )
+
+    def fit_crowd(self, elements: Elements, n_frames: int, size: tuple[int, int]) -> None:
+        """Adapt to the number and looks of `elements`, at the same turnover."""
+        crowd = self.crowd.new_tensor(max(len(elements.frame), 1) / (n_frames * math.prod(size)))
+        self.births, self.crowd = self.births * crowd / self.crowd, crowd
+        self.look.fit(torch.ones_like(elements.moments[:, :1]), elements.look, 2 * _LEAST_LOOK_NOISE)
+
+    def expected_step(self, look: Tensor) -> Tensor:
+        """The first step `(N, 2)` of movetons with these looks."""
+        return _with_one(look[:, :2]) @ self.first_step.weights
+
+
+class Posterior:
+    """log p(W | I) up to a constant, as a sum with one term for each moveton in use.
+
+    A term depends only on the moveton and its two neighbours in the cable, so a move is judged by few terms.
+
+    Args:
+        noise: σ₀², the variance of the residual. A moveton gains its energy ÷ 2σ₀² in likelihood.
+        states: Each moveton's template, and the log of T(next | state) ÷ p(next).
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        elements: Elements,
+        n_frames: int,
+        noise: float,
+        states: tuple[Tensor, Tensor] | None = None,
+    ) -> None:
+        self.dynamics, self.frame, self.n_frames, self.states = dynamics, elements.frame, n_frames, states
+        self.noise, self.evidence = noise, elements.energy / (2 * noise)
+        self.columns = self.describe(elements)
+
+    def describe(self, elements: Elements) -> Tensor:
+        """Rows `(10, N)`: position (2), look (3), first step (2), and log chances of birth, death and survival."""
+        dynamics, position, look = self.dynamics, elements.position, elements.look
+        birth = torch.where(elements.frame == 0, dynamics.crowd, look_up(dynamics.births, position)).log()
+        birth += dynamics.look.log_density((look - dynamics.look.weights).T)
+        hazard = look_up(dynamics.hazard, position)
+        death = hazard.log() * (elements.frame < self.n_frames - 1)
+        rest = torch.stack([birth, death, (1 - hazard).log()])
+        return torch.cat([position.T, look.T, dynamics.expected_step(look).T, rest])
+
+    @property
+    def position(self) -> Tensor:
+        return self.columns[:2].T
+
+    @property
+    def expected_step(self) -> Tensor:
+        return self.columns[5:7].T
+
+    def prior(self, before: Tensor, own: Tensor, after: Tensor) -> Tensor:
+        """The terms of log p(W; Γ) for the movetons `own` with these neighbours. The indices broadcast."""
+        dynamics, now = self.dynamics, self._traits(own)
+        step, link = self._link(own, now, after)
+        last_step = (now[:2] - self._traits(before, 2)) / (self.frame[own] - self.frame[before]).clamp_min(1)
+        weights = dynamics.next_step.weights.view(3, 2, *[1] * own.ndim)
+        expected = last_step[0] * weights[0] + last_step[1] * weights[1] + weights[2]
+        birth, death = now[7:9]
+        starting = torch.where(after == NONE, death, link + dynamics.first_step.log_density(step - now[5:7]))
+        going_on = torch.where(after == NONE, death, link + dynamics.next_step.log_density(step - expected))
+        return torch.where(before == NONE, birth + starting, going_on)
+
+    def first_link(self, own: Tensor, after: Tensor) -> Tensor:
+        """The log probability that newborn movetons `own` go on to be `after`."""
+        now = self._traits(own)
+        step, link = self._link(own, now, after)
+        return link + self.dynamics.first_step.log_density(step - now[5:7])
+
+    def terms(self, own: Tensor, links: Links) -> Tensor:
+        """The whole terms of the movetons `own`, if their rows of the links were `links`."""
+        return (self.prior(links.before, own, links.after) + self.evidence[own]) * links.active
+
+    def log_prior(self, links: Links) -> float:
+        own = links.active.nonzero()[:, 0]
+        return float(self.prior(links.before[own], own, links.after[own]).double().sum())
+
+    def _link(self, own: Tensor, now: Tensor, after: Tensor) -> tuple[Tensor, Tensor]:
+        """The step to `after`, and the log probability of all else about that link."""
+        dynamics, future = self.dynamics, self._traits(after, 5)
+        span = (self.frame[after] - self.frame[own]).clamp_min(1).float()
+        link = now[9] + dynamics.look_change.log_density(future[2:] - now[2:5])
+        link += (span - 1) * dynamics.hidden.log() + (1 - dynamics.hidden).log() - 2 * span.log()
+        if self.states:
+            state, lift = self.states
+            link += lift[state[own], state[after]]
+        return (future[:2] - now[:2]) / span, link
+
+    def _traits(self, index: Tensor, count: int | None = None) -> Tensor:
+        flat = index.clamp_min(0).flatten()
+        return torch.stack([column.index_select(0, flat) for column in self.columns[:count]]).unflatten(
+            1, index.shape
+        )
+
+
+def map_size(size: tuple[int, int]) -> tuple[int, int]:
+    return -(-size[0] // _MAP_CELL), -(-size[1] // _MAP_CELL)
+
+
+def parzen(position: Tensor, size: tuple[int, int]) -> Tensor:
+    """Points for each pixel, on a coarse grid. The window folds back at the border, so no weight is lost."""
+    rows, columns = map_size(size)
+    counts = sum_by(_cell(position, rows, columns), torch.ones_like(position[:, 0]), rows * columns)
+    width = max(_WINDOW * math.sqrt(rows * columns), 0.5)
+
+    def window(length: int) -> Tensor:
+        cells = torch.arange(length, device=position.device)
+        return (((cells[:, None] - cells) / width).square() / -2).softmax(0)
+
+    return window(rows) @ counts.view(rows, columns) @ window(columns).T / _MAP_CELL**2
+
+
+def look_up(grid: Tensor, position: Tensor) -> Tensor:
+    """The values of a coarse map at each (x, y)."""
+    return grid.flatten()[_cell(position, *grid.shape)]
+
+
+def _cell(position: Tensor, rows: int, columns: int) -> Tensor:
+    x, y = ((position + 0.5) / _MAP_CELL).long().T
+    return y.clamp(0, rows - 1) * columns + x.clamp(0, columns - 1)
+
+
+def _with_one(inputs: Tensor) -> Tensor:
+    return F.pad(inputs, (0, 1), value=1.0)

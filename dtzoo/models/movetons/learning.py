@@ -1,0 +1,144 @@
+"""The learning loop of section 4: sample the cables, then update the dynamics and the templates."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from dtzoo.models.core.monitor import Monitor
+from dtzoo.models.movetons.background import Foreground
+from dtzoo.models.movetons.cables import Links, Tracks
+from dtzoo.models.movetons.dictionary import Bases, Canvas
+from dtzoo.models.movetons.dynamics import Dynamics, Posterior
+from dtzoo.models.movetons.grouping import Elements, group
+from dtzoo.models.movetons.moves import Chain, Diffusion, candidate_pairs
+from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.templates import Members, Templates, appearance
+from dtzoo.models.movetons.tracking import link, track_coarse_to_fine
+from dtzoo.ops.noise import seeded
+
+_LEAST_NOISE = (1 / 255) ** 2
+_SWEEPS = 2
+_DIFFUSIONS = 3
+
+
+@dataclass(frozen=True)
+class Coding:
+    """Frames as bases, in order of frame, with the moveton that owns each and the variance σ₀² left over."""
+
+    foreground: Foreground
+    bases: Bases
+    owner: Tensor
+    noise: float
+
+
+def encode(
+    foreground: Foreground,
+    pursuit: Pursuit,
+    max_bases: int,
+    temperature: float,
+    generator: torch.Generator | None,
+    monitor: Monitor,
+) -> Coding:
+    """Pursue and group, from the first frame until the last or until there are `max_bases`."""
+    found, owners, squares, n_movetons, n_frames = [], [], 0.0, 0, 0
+    for start in monitor.track("pursuit", foreground.starts):
+        if sum(map(len, owners)) >= max_bases and n_frames > 2:
+            continue
+        frames = foreground.block(start)
+        bases, residual = pursuit(frames, temperature, generator)
+        bases = bases.at(bases.energy.argsort(descending=True, stable=True))
+        bases = bases.at(bases.frame.argsort(stable=True))
+        owners.append(group(bases, frames) + n_movetons)
+        found.append(bases._replace(frame=bases.frame + start))
+        n_movetons += len(owners[-1].unique())
+        n_frames, squares = start + len(frames), squares + float(residual.square().sum())
+    # Channels are far from independent, so a pixel counts as one observation.
+    noise = squares / (n_frames * foreground.size[0] * foreground.size[1])
+    return Coding(foreground.first(n_frames), Bases.join(found), torch.cat(owners), max(noise, _LEAST_NOISE))
+
+
+def follow(coding: Coding, dynamics: Dynamics, templates: Templates, max_gap: int) -> Tracks:
+    """The cables of new frames under a model that is already learned, on the CPU."""
+    if not len(coding.owner):
+        return Tracks.none(coding.bases.colour.shape[1])
+    elements = Elements.of(coding.bases, coding.owner)
+    posterior = Posterior(dynamics, elements, len(coding.foreground), coding.noise)
+    links = link(posterior)
+    Chain(posterior, links, candidate_pairs(posterior, links, max_gap), 0.0, seeded(0)).sweep()
+    shapes, colour = appearance(coding.bases, coding.owner, elements)
+    return Tracks.of(links, elements.frame, elements.position, templates.classify(shapes), colour).to("cpu")
+
+
+class Learner:
+    """Holds the hidden variables of a clip with at least one moveton, and fits `dynamics` and `templates`."""
+
+    links: Links
+
+    def __init__(
+        self,
+        coding: Coding,
+        dynamics: Dynamics,
+        templates: Templates,
+        n_templates: int,
+        generator: torch.Generator,
+    ) -> None:
+        self.coding, self.dynamics, self.templates, self.generator = coding, dynamics, templates, generator
+        self.extent = len(coding.foreground), coding.foreground.size
+        self.elements = Elements.of(coding.bases, coding.owner)
+        self.links = track_coarse_to_fine(dynamics, self.elements, *self.extent, coding.noise)
+        self.shapes, self.colour = appearance(coding.bases, coding.owner, self.elements)
+        templates.seed(self.shapes, self.elements.energy, n_templates, generator)
+        self._update_templates()
+
+    def refine(self, temperature: float, max_gap: int) -> float:
+        """One round of the four moves and both updates. Returns the log posterior after it."""
+        posterior = self._posterior()
+        for _ in range(_SWEEPS):
+            pairs = candidate_pairs(posterior, self.links, max_gap)
+            chain = Chain(posterior, self.links, pairs, temperature, self.generator)
+            chain.sweep()
+        squares = self._visit_pixels(Diffusion(self.coding.bases, self.coding.owner, self.elements, chain))
+        self.dynamics.fit(self.elements, self.links, *self.extent)
+        self.shapes, self.colour = appearance(self.coding.bases, self.coding.owner, self.elements)
+        self._update_templates()
+        return self.log_posterior(squares)
+
+    def log_posterior(self, squares: float | None = None) -> float:
+        """log p(I | W; Φ) + log p(W; Γ), less the Gaussian's constant. `squares` is that of the residual."""
+        squares = self._visit_pixels() if squares is None else squares
+        return self._posterior().log_prior(self.links) - squares / (2 * self.coding.noise)
+
+    def finish(self, n_coils: int) -> None:
+        """Fit the templates' bases to the pixels."""
+        members = Members(self.elements, self.state, self.colour, self.links.active)
+        self.templates.fit_parts(
+            self.coding.foreground, self.coding.bases, self.coding.owner, members, n_coils
+        )
+
+    def tracks(self) -> Tracks:
+        return Tracks.of(self.links, self.elements.frame, self.elements.position, self.state, self.colour)
+
+    def _update_templates(self) -> None:
+        self.templates.cluster(self.shapes, self.elements.energy * self.links.active)
+        self.state = self.templates.classify(self.shapes)
+        self.lift = self.templates.count_transitions(self.state, self.links)
+
+    def _posterior(self) -> Posterior:
+        return Posterior(
+            self.dynamics, self.elements, self.extent[0], self.coding.noise, (self.state, self.lift)
+        )
+
+    def _visit_pixels(self, diffusion: Diffusion | None = None) -> float:
+        """The sum of squares that the cables leave unexplained, after any `diffusion`."""
+        bases, squares = self.coding.bases, 0.0
+        used = self.links.active[self.coding.owner]
+        for start, frames in self.coding.foreground.blocks():
+            index = (used & (bases.frame >= start) & (bases.frame < start + len(frames))).nonzero()[:, 0]
+            residual = Canvas(frames)
+            residual.subtract(bases.at(index)._replace(frame=bases.frame[index] - start))
+            if diffusion and len(index):
+                for _ in range(_DIFFUSIONS):
+                    diffusion.step(residual, start, index)
+            squares += float(residual.frames.square().sum())
+        return squares

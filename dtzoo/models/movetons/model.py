@@ -1,0 +1,260 @@
+"""The model that ties the stages together."""
+
+import math
+import warnings
+from typing import Annotated, NamedTuple
+
+import torch
+import torch.nn.functional as F
+from pydantic import Field
+from torch import Tensor
+
+from dtzoo.checks import Count, Index, NonNegative, Share
+from dtzoo.errors import DataError, DtzooWarning
+from dtzoo.frames import Frames, as_tensor, to_float, to_uint8
+from dtzoo.models.core.base import Model, Slider
+from dtzoo.models.core.diagnostics import Diagnostic
+from dtzoo.models.core.monitor import Monitor
+from dtzoo.models.core.registry import register_model
+from dtzoo.models.movetons import pictures
+from dtzoo.models.movetons.background import Foreground, learn_background
+from dtzoo.models.movetons.cables import Tracks
+from dtzoo.models.movetons.dynamics import Dynamics
+from dtzoo.models.movetons.learning import Learner, encode, follow
+from dtzoo.models.movetons.population import Controls, Crowd, Population
+from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.rendering import Painter
+from dtzoo.models.movetons.sources import Sources
+from dtzoo.models.movetons.templates import Templates
+from dtzoo.ops.noise import seeded
+
+_CALIBRATION_FRAMES = 8
+_OBSERVED_FRAMES = 8
+_BLACK = 0.04  # Compression leaves values up to about this in the black of an image.
+
+
+class Playing(NamedTuple):
+    """A running sequence. It keeps the painters, which are slow to make, for as long as `parts` are the same."""
+
+    crowd: Crowd | None
+    parts: Tensor
+    painters: dict[bool, Painter]
+
+
+@register_model("movetons")
+class Movetons(Model[Playing]):
+    """Particles with sources and sinks, for snow, birds and fireworks (Wang and Zhu 2002).
+
+        I(t) = background + Σ α b + n,   π(t) = A π(t−1) + B π(t−2) + C + D n        (eq. 3, section 2.3)
+
+    Matching pursuit codes each frame as bases b. These are grouped into movetons π, clustered into templates
+    and tracked as cables, from which the dynamics and the maps of birth and death are learned.
+
+    Args:
+        n_templates: The most templates, counting each pose as one.
+        n_coils: The most bases that a template has besides its core.
+        faintest: The least contrast of a base, as a share of the clip's highest.
+        temperature: Of the pursuit. 0 is greedy, and the paper's is stochastic.
+        rounds: Of the four moves and the updates of dynamics and templates.
+        max_gap: The frames for which a moveton may be hidden. The paper has 0.
+        own_drift: Give each cable its own C, so that near flakes stay faster than far ones. The paper shares C.
+        bursts: Find births that come together, and keep them together.
+        max_seeds: The most lone cables that the birth map keeps. The rest are thinned out by weight.
+        max_pixels: Larger frames are analysed at a reduced size. They are still drawn at their own.
+        max_bases: The analysis ends at the frame where it has this many bases, which bounds its time.
+    """
+
+    takes_series = False
+    min_frames = 3
+
+    background: Tensor
+    zoom: Tensor
+    settings: Tensor
+    birth_map: Tensor
+
+    def __init__(
+        self,
+        n_templates: Annotated[int, Field(ge=1, le=256)] = 48,
+        n_coils: Index = 7,
+        faintest: Share = 0.08,
+        temperature: NonNegative = 0.0,
+        rounds: Index = 4,
+        max_gap: Annotated[int, Field(ge=0, le=30)] = 4,
+        own_drift: bool = True,
+        bursts: bool = True,
+        max_seeds: Count = 4096,
+        max_pixels: Annotated[int, Field(ge=1024)] = 2**17,
+        max_bases: Count = 200_000,
+    ) -> None:
+        super().__init__()
+        self.n_templates, self.n_coils, self.faintest = n_templates, n_coils, faintest
+        self.temperature, self.rounds, self.max_gap = temperature, rounds, max_gap
+        self.own_drift, self.bursts = own_drift, bursts
+        self.max_seeds, self.max_pixels, self.max_bases = max_seeds, max_pixels, max_bases
+        self._forget()
+
+    def _forget(self) -> None:
+        self.learns("background", "zoom", "settings", "birth_map")
+        self.pursuit, self.templates, self.dynamics, self.sources = (
+            Pursuit(),
+            Templates(),
+            Dynamics(),
+            Sources(),
+        )
+        self._analysis: pictures.Analysis | None = None
+
+    # Learning
+
+    def _fit(self, clip: Tensor, monitor: Monitor) -> None:
+        self._forget()
+        self.background = learn_background(clip)
+        self.zoom = torch.tensor(math.ceil(math.sqrt(math.prod(clip.shape[2:]) / self.max_pixels)))
+        self.settings = torch.tensor([1.0, 0.0, 1.0, 0.0], dtype=torch.float64)
+        self.pursuit.calibrate(self._foreground(clip).sample(_CALIBRATION_FRAMES), self.faintest)
+        analysis = self._analysis = self._analyse(clip, self.dynamics, self.templates, monitor)
+        if analysis.doubt:
+            warnings.warn(
+                f"The clip does not look like particles on a still background: {analysis.doubt}. "
+                "Another model, such as quilt or lds, will suit it better.",
+                DtzooWarning,
+                stacklevel=4,
+            )
+        if len(analysis.tracks.cable):
+            sources, tracks = self.sources, analysis.tracks
+            sources.fit(tracks, analysis.n_frames, self._size, self.max_seeds, self.own_drift, self.bursts)
+            # Cables cut short by the clip's ends bias the birth rate, so it is set to give the observed count.
+            count, horizon = self._population().census(seeded(0))
+            sources.rates *= len(tracks.cable) / analysis.n_frames / max(count, 1e-3)
+            sources.horizon = torch.tensor(horizon)
+        self.to(clip.device)
+
+    def _analyse(
+        self, clip: Tensor, dynamics: Dynamics, templates: Templates, monitor: Monitor
+    ) -> pictures.Analysis:
+        generator = seeded(0)
+        coding = encode(
+            self._foreground(clip), self.pursuit, self.max_bases, self.temperature, generator, monitor
+        )
+        n_frames = len(coding.foreground)
+        if not len(coding.owner):
+            return pictures.Analysis(
+                Tracks.none(clip.shape[1]), n_frames, 0, [], "nothing in it stands out and moves"
+            )
+        monitor.progress("tracking", 0, 1)
+        learner = Learner(coding, dynamics, templates, self.n_templates, generator)
+        monitor.progress("tracking", 1, 1)
+        history = [learner.log_posterior()]
+        for done in monitor.track("refining", range(1, self.rounds + 1)):
+            history.append(learner.refine((self.rounds - done) / max(self.rounds - 1, 1), self.max_gap))
+        learner.finish(self.n_coils)
+        return pictures.Analysis(learner.tracks().to("cpu"), n_frames, len(coding.owner), history, None)
+
+    def analysis(self, frames: Frames) -> pictures.Analysis:
+        """What the fit to `frames` found. A checkpoint does not hold it, so a loaded model works it out again."""
+        self._require_fitted()
+        clip = self._matching(frames, "clip")
+        if self._analysis is None:
+            with torch.no_grad():
+                self._analysis = self._analyse(clip, Dynamics(), Templates(), Monitor())
+        return self._analysis
+
+    def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
+        analysis = self.analysis(frames)
+        foreground = self._foreground(self._matching(frames, "clip")).first(analysis.n_frames)
+        return pictures.describe(analysis, foreground, self.pursuit, self.templates)
+
+    # Synthesis
+
+    def _start(self, generator: torch.Generator) -> Playing:
+        crowd = self._population().start(generator) if len(self.sources.seeds) else None
+        return Playing(crowd, self.templates.parts, {})
+
+    def _observe(self, history: Tensor) -> Playing:
+        if not len(self.sources.seeds):
+            return Playing(None, self.templates.parts, {})
+        foreground = self._foreground(history[-_OBSERVED_FRAMES:])
+        coding = encode(foreground, self.pursuit, 2**62, 0.0, None, Monitor())
+        tracks = follow(coding, self.dynamics, self.templates, self.max_gap)
+        return Playing(self._population().resume(tracks, len(foreground)), self.templates.parts, {})
+
+    def _advance(
+        self, state: Playing, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, Playing]:
+        if state.crowd is None:
+            return self.background.repeat(n_frames, 1, 1, 1), state
+        sightings, crowd = self._population().advance(state.crowd, n_frames, generator)
+        painters = state.painters if state.parts is self.templates.parts else {}
+
+        def paint(sketch: bool, dtype: torch.dtype) -> Tensor:
+            if sketch not in painters:
+                count = len(self.templates.centres)
+                painters[sketch] = Painter(
+                    self.templates.bases, count, self.background, int(self.zoom), sketch
+                )
+            return painters[sketch].paint(sightings, n_frames, dtype)
+
+        sketch, dtype = float(self.settings[3]), self.template.dtype
+        frames = paint(sketch == 1, dtype)
+        if 0 < sketch < 1:
+            for frame, drawing in zip(frames, paint(True, dtype), strict=True):
+                blend = to_float(frame).lerp(to_float(drawing), sketch)
+                frame.copy_(to_uint8(blend) if dtype == torch.uint8 else blend)
+        return frames, Playing(crowd, self.templates.parts, painters)
+
+    def _population(self) -> Population:
+        birth_rate, direction, speed, _ = self.settings.tolist()
+        controls = Controls(birth_rate, direction, speed, self.birth_map)
+        return Population(self.sources, self.templates.transitions, self._size, controls)
+
+    # Editing
+
+    def _edit(
+        self,
+        birth_rate: Annotated[float, Field(ge=0, le=100)] = 1.0,
+        birth_map: Frames | None = None,
+        direction: float = 0.0,
+        speed: Annotated[float, Field(ge=0.01, le=100)] = 1.0,
+        sketch: Share | None = None,
+    ) -> None:
+        """Change the sources, the motion or the style.
+
+        Args:
+            birth_rate: A factor on the number of births.
+            birth_map: An image of any size. Particles are born in proportion to its brightness.
+            direction: Degrees by which all motion turns anticlockwise: 90 blows falling snow to the right.
+            speed: A factor on the pace of motion, births and deaths alike, so the count stays the same.
+            sketch: 1 or true draws particles as pen strokes on paper, and less blends that with the scene.
+        """
+        old_rate, old_direction, old_speed, old_sketch = self.settings.tolist()
+        style = old_sketch if sketch is None else sketch
+        self.settings = self.settings.new_tensor(
+            [old_rate * birth_rate, old_direction + direction, old_speed * speed, style]
+        )
+        if birth_map is not None:
+            self.birth_map = _birth_weights(birth_map, self._size).to(self.device)
+
+    def sliders(self) -> list[Slider]:
+        return [
+            Slider("birth_rate", "Birth rate", 0.0, 4.0, 1.0),
+            Slider("direction", "Direction", -180.0, 180.0, 0.0),
+            Slider("speed", "Speed", 0.1, 3.0, 1.0),
+            Slider("sketch", "Sketch", 0.0, 1.0, float(self.settings[3])),
+        ]
+
+    def _foreground(self, clip: Tensor) -> Foreground:
+        return Foreground(clip, self.background, int(self.zoom))
+
+    @property
+    def _size(self) -> tuple[int, int]:
+        """The height and width of the analysis."""
+        return self._foreground(self.template).size
+
+
+def _birth_weights(image: Frames, size: tuple[int, int]) -> Tensor:
+    image = as_tensor(image, "birth map").cpu()
+    if image.ndim not in (2, 3) or (image.ndim == 3 and len(image) not in (1, 3)) or not image.numel():
+        raise DataError(f"The birth map has shape {tuple(image.shape)}. Pass an image (H, W) or (C, H, W).")
+    weights = to_float(image).reshape(1, -1, *image.shape[-2:]).mean(1, keepdim=True)
+    if not weights.isfinite().all() or weights.max() <= 0:
+        raise DataError("The birth map is all black or not finite. Paint it white where particles are born.")
+    return F.interpolate(weights * (weights > _BLACK * weights.max()), size, mode="area")[0, 0]

@@ -1,0 +1,242 @@
+"""Sources and sinks: the birth map P_B and the death map P_D as Parzen estimates (section 2.3).
+
+Each kernel is one observed cable: where it was born, how it moved and looked, and how long it lived. Cables
+that were born together form one kernel, a burst. The work is small and irregular, so it is done on the CPU.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from scipy import ndimage
+from torch import Tensor
+
+from dtzoo.models.core.learned import Learned
+from dtzoo.models.movetons.cables import Tracks
+from dtzoo.models.movetons.dynamics import parzen
+from dtzoo.models.movetons.grouping import sum_by
+
+N_POSES = 5
+
+_SETTLED = 3  # Frames after which a cable's direction can be trusted.
+_MATURE = 8  # Deaths before this age are mostly failures to track, and say little of a cable that has lasted.
+_RARE_POSE = 0.1
+_FEW_BIRTHS = 8
+_LAGS = (2, 6)
+_BURST_CELLS = 24  # Across the frame.
+_BURST_WINDOW = (3.0, 1.5, 1.5)  # Frames, cells, cells.
+_BURST_RATIO, _BURST_SIGMAS, _BURST_LEAST = 3.0, 7.0, 12
+
+
+class Seeds(NamedTuple):
+    """All that synthesis needs of each cable, as the column blocks of one table.
+
+    Attributes:
+        position, velocity: At birth.
+        drift: The mean step.
+        life: The frames for which it was seen.
+        outlives: 1 if it did not die then, but left the frame or outlasted the clip.
+        enters: 1 if it came in over the border.
+        fade: The relative change of strength over its life.
+        delay: Frames between the start of its burst and its birth.
+        poses: Its commonest templates, padded with the first.
+    """
+
+    position: Tensor
+    velocity: Tensor
+    drift: Tensor
+    life: Tensor
+    outlives: Tensor
+    enters: Tensor
+    fade: Tensor
+    delay: Tensor
+    poses: Tensor
+    colour: Tensor
+
+    @classmethod
+    def of(cls, table: Tensor) -> "Seeds":
+        """Views of the columns of `table`."""
+        return cls(
+            *table[:, :6].split(2, 1),
+            *table[:, 6:11].T,
+            table[:, 11 : 11 + N_POSES],
+            table[:, 11 + N_POSES :],
+        )
+
+    def table(self) -> Tensor:
+        return torch.column_stack([column.float() for column in self])
+
+
+class Sources(Learned):
+    """What is born, where and how often, how it wanders, and where it dies.
+
+    Attributes:
+        seeds: The table of `Seeds`, in which the members of an event are adjacent.
+        sizes: The cables in each event: 1, or those of a burst.
+        rates: How often each event happens in a frame.
+        hazard: A coarse map of the chance that a cable which has outlived its seed dies in a frame.
+        memory, noise: For x and y, v(t) = drift + memory × (v(t−1) − drift) + noise × n.
+        window: The Parzen window, in pixels.
+        horizon: An age that hardly any cable reaches.
+    """
+
+    seeds: Tensor
+    sizes: Tensor
+    rates: Tensor
+    hazard: Tensor
+    memory: Tensor
+    noise: Tensor
+    window: Tensor
+    horizon: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.learns("seeds", "sizes", "rates", "hazard", "memory", "noise", "window", "horizon")
+
+    def fit(
+        self,
+        tracks: Tracks,
+        n_frames: int,
+        size: tuple[int, int],
+        max_seeds: int,
+        own_drift: bool,
+        bursts: bool,
+    ) -> None:
+        """Learn from `tracks` on the CPU. The buffers stay there."""
+        seeds = seeds_of(tracks, n_frames, size)
+        if not own_drift:
+            seeds = seeds._replace(drift=_mean_step(tracks).expand_as(seeds.drift))
+        self.memory, self.noise = _fit_wander(tracks, seeds.drift)
+        self.hazard = _fit_hazard(tracks, seeds, n_frames, size)
+        self.horizon = torch.tensor(n_frames)
+
+        # What is there in the first frame was born earlier and elsewhere, but it may be all that there is.
+        born = tracks.frame[tracks.ends[0]]
+        used = born > 0 if (born > 0).sum() >= _FEW_BIRTHS else born >= 0
+        table, born = seeds.table()[used], born[used]
+        seeds = Seeds.of(table)
+        burst = find_bursts(born, seeds.position, n_frames, size) if bursts else torch.full_like(born, -1)
+        lone = (burst < 0).nonzero()[:, 0]
+        kept, weights = _thin(seeds.life[lone] * seeds.colour[lone].norm(dim=1), max_seeds)
+        members = (burst >= 0).nonzero()[:, 0]
+        members = members[burst[members].argsort(stable=True)]
+        _, event, sizes = burst[members].unique(return_inverse=True, return_counts=True)
+        onset = torch.full_like(sizes, n_frames).scatter_reduce(0, event, born[members], "amin")
+        seeds.delay[members] = (born[members] - onset[event]).float()
+        self.seeds = table[torch.cat([lone[kept], members])].half()
+        self.sizes = torch.cat([torch.ones_like(kept), sizes]).int()
+        self.rates = torch.cat([weights, torch.ones(len(sizes))]) / max(n_frames - 1, 1)
+        self.window = torch.tensor(math.sqrt(math.prod(size)) * min(0.5 * len(table) ** (-1 / 3), 0.1))
+
+
+def seeds_of(tracks: Tracks, n_frames: int, size: tuple[int, int]) -> Seeds:
+    """One seed for each cable."""
+    cable, position, life, (first, last) = tracks.cable, tracks.position, tracks.lengths, tracks.ends
+
+    def pace(start: Tensor, stop: Tensor) -> Tensor:
+        steps = (stop - start)[:, None]
+        return torch.where(
+            steps > 0, (position[stop] - position[start]) / steps.clamp_min(1), _mean_step(tracks)
+        )
+
+    def beyond(place: Tensor) -> Tensor:
+        return (life >= _SETTLED) & ((place < 1) | (place > place.new_tensor(size[::-1]) - 2)).any(1)
+
+    opening, closing = pace(first, last.minimum(first + 6)), pace(first.maximum(last - 6), last)
+    outlives = beyond(position[last] + 2 * closing) | (
+        (life >= _SETTLED) & (tracks.frame[last] == n_frames - 1)
+    )
+    colour = sum_by(cable, tracks.colour, len(life)) / life[:, None]
+    progress = (tracks.frame - tracks.frame[first][cable] + 0.5) / life[cable] - 0.5
+    strength = tracks.colour.norm(dim=1)
+    fade = 12 * sum_by(cable, progress * strength, len(life)) / sum_by(cable, strength, len(life))
+    n_states = max(int(tracks.state.max()) + 1, N_POSES)
+    uses = sum_by(cable * n_states + tracks.state, torch.ones_like(strength), len(life) * n_states)
+    uses, poses = uses.view(-1, n_states).topk(N_POSES)
+    poses = torch.where(uses >= _RARE_POSE * life[:, None], poses, poses[:, :1])
+    enters = beyond(position[first] - 2 * opening)
+    return Seeds(
+        position[first],
+        opening,
+        pace(first, last),
+        life,
+        outlives,
+        enters,
+        fade.clamp(-1.8, 1.8),
+        0 * life,
+        poses,
+        colour,
+    )
+
+
+def find_bursts(frame: Tensor, position: Tensor, n_frames: int, size: tuple[int, int]) -> Tensor:
+    """A label for each birth that came with many others, and -1 for the rest.
+
+    Births are smoothed over space and time. Where they far exceed the quiet level of their place, each climbs
+    to a peak, and those that reach the same peak are a burst.
+    """
+    cell = max(size) / _BURST_CELLS
+    shape = (n_frames, math.ceil(size[0] / cell), math.ceil(size[1] / cell))
+    x, y = (position / cell).long().T
+    voxel = (frame * shape[1] + y.clamp(0, shape[1] - 1)) * shape[2] + x.clamp(0, shape[2] - 1)
+    counts = torch.bincount(voxel, minlength=math.prod(shape)).view(shape).float()
+    density = torch.from_numpy(ndimage.gaussian_filter(counts.numpy(), _BURST_WINDOW))
+    quiet = density.kthvalue(n_frames // 4 + 1, dim=0).values
+    volume = (4 * math.pi) ** 1.5 * math.prod(_BURST_WINDOW)  # A Poisson density has variance mean ÷ this.
+    surprise = 2 * math.sqrt(volume) * (density.sqrt() - quiet.sqrt())
+    is_peak = (density > _BURST_RATIO * quiet) & (surprise > _BURST_SIGMAS)
+    if not is_peak.any():
+        return torch.full_like(frame, -1)
+    uphill = F.max_pool3d((density - quiet)[None], (9, 5, 5), 1, (4, 2, 2), return_indices=True)[1].flatten()
+    for _ in range(n_frames.bit_length() + 3):
+        uphill = uphill[uphill]
+    peak = uphill[voxel]
+    inside = is_peak.flatten()[peak] & (density > 1.5 * quiet).flatten()[voxel]
+    large = torch.bincount(peak[inside], minlength=len(uphill))[peak] >= _BURST_LEAST
+    return torch.where(inside & large, peak, -1)
+
+
+def _mean_step(tracks: Tracks) -> Tensor:
+    steps = tracks.steps()
+    return steps.sum(0) / max(len(steps), 1)
+
+
+def _fit_wander(tracks: Tracks, drift: Tensor) -> tuple[Tensor, Tensor]:
+    """The memory and noise of the steps about their drift.
+
+    An error in one position enters two consecutive steps, and would be replayed as trembling. It leaves the
+    covariances at lags of 2 and more alone, so the chain is fitted to those.
+    """
+    cable = tracks.cable
+    deviation = tracks.position.diff(dim=0) - drift[cable[:-1]]
+    row = (cable[_LAGS[1] + 1 :] == cable[: -_LAGS[1] - 1]).nonzero()[:, 0]
+    if len(row) < 10:
+        return torch.zeros(2), torch.zeros(2)
+    limit = 4 * deviation[row].abs().kthvalue(len(row) * 3 // 4, dim=0).values  # Wrong links are outliers.
+    deviation = deviation.clamp(-limit, limit)
+    near, far = ((deviation[row] * deviation[row + lag]).mean(0).clamp_min(1e-12) for lag in _LAGS)
+    memory = ((far / near) ** (1 / (_LAGS[1] - _LAGS[0]))).clamp(0.7, 0.99)
+    return memory, (near / memory ** _LAGS[0] * (1 - memory.square())).sqrt()
+
+
+def _fit_hazard(tracks: Tracks, seeds: Seeds, n_frames: int, size: tuple[int, int]) -> Tensor:
+    """Deaths ÷ frames lived, at each place, among mature cables."""
+    first, last = tracks.ends
+    lived = tracks.position[tracks.frame - tracks.frame[first][tracks.cable] >= _MATURE]
+    died = tracks.position[last[(seeds.life > _MATURE) & ~seeds.outlives]]
+    exposure = parzen(lived, size)
+    overall, even = (len(died) + 1) / (len(lived) + n_frames), 0.3 * exposure.mean() + 1e-9
+    return (parzen(died, size) + even * overall) / (exposure + even)
+
+
+def _thin(importance: Tensor, limit: int) -> tuple[Tensor, Tensor]:
+    """About `limit` indices at most, in order of importance, and the number of cables that each stands for."""
+    importance, order = importance.double().sort(stable=True)
+    chance = torch.ones_like(importance)
+    if len(order) > limit:
+        chance = importance / importance.sum()
+        for _ in range(20):
+            chance = (chance * limit / chance.sum()).clamp_max(1)
+    kept = (chance.cumsum(0) + 0.5).floor().diff(prepend=chance.new_zeros(1)) > 0
+    return order[kept], (1 / chance[kept]).float()

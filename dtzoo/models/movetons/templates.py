@@ -1,0 +1,153 @@
+"""Deformable templates Φ, found by clustering movetons, and the transitions T between them."""
+
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from dtzoo.models.core.learned import Learned
+from dtzoo.models.movetons.background import Foreground
+from dtzoo.models.movetons.cables import Links, rank_within
+from dtzoo.models.movetons.dictionary import SCALES, Bases, Canvas, reconstruct
+from dtzoo.models.movetons.grouping import Elements, sum_by
+from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.ops.neighbors import distances_between
+from dtzoo.ops.noise import categorical
+
+RADIUS = 16  # Of the window in which a template is fitted.
+
+# Movetons are compared at these distances from their centres, closely spaced where small ones differ.
+_PROBES = (-10.0, -6.0, -3.6, -2.1, -1.0, 0.0, 1.0, 2.1, 3.6, 6.0, 10.0)
+_CLUSTERED = 20_000
+_MEMBERS = 8  # There is at most one template for this many movetons.
+_AVERAGED = 100
+_BATCH = 4096
+
+
+def appearance(bases: Bases, owner: Tensor, elements: Elements) -> tuple[Tensor, Tensor]:
+    """Each moveton's shape `(N, P)`, which has unit norm, and the colour `(N, C)` that multiplies it."""
+    count, probes = len(elements.frame), bases.geometry.new_tensor(_PROBES)
+    widths = torch.gradient(probes)[0].sqrt()
+    hue = F.normalize(sum_by(owner, bases.colour * bases.energy[:, None], count), dim=1)
+    weight, centre = (bases.colour * hue[owner]).sum(1), elements.position[owner]
+    shapes = probes.new_zeros(count, len(probes), len(probes))
+    for start in range(0, len(owner), _BATCH):
+        some = slice(start, start + _BATCH)
+        values = bases.at(some).values(centre[some, :1] + probes, centre[some, 1:] + probes)
+        shapes.index_add_(0, owner[some], values * weight[some, None, None])
+    shapes = shapes.mul_(widths[:, None] * widths).flatten(1)
+    return F.normalize(shapes, dim=1), hue * elements.energy.sqrt()[:, None]
+
+
+class Templates(Learned):
+    """The shapes that movetons take, such as sizes of flake or poses of a wing.
+
+    Attributes:
+        centres: The mean `appearance` of each cluster.
+        transitions: T, `(S, S)`: the chance of each state in the next frame.
+        parts: The bases of all templates, one a row: template, kind, x, y, θ, σ, α. Each core comes first.
+    """
+
+    centres: Tensor
+    transitions: Tensor
+    parts: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.learns("centres", "transitions", "parts")
+
+    @property
+    def bases(self) -> Bases:
+        """The parts, centred on (0, 0), with the template in place of the frame."""
+        return Bases(self.parts[:, 0].long(), self.parts[:, 1].long(), self.parts[:, 2:6], self.parts[:, 6:])
+
+    def seed(self, shapes: Tensor, energy: Tensor, count: int, generator: torch.Generator) -> None:
+        """Choose centres by k-means++. Strong movetons are few but catch the eye, so they weigh more."""
+        shapes, energy = _thinned(shapes), _thinned(energy)
+        centres, gap = [], torch.ones_like(energy)
+        for _ in range(max(min(count, len(shapes) // _MEMBERS), 1)):
+            centres.append(shapes[categorical(generator, (gap * energy).log())])
+            gap = gap.minimum((1 - shapes @ centres[-1]).clamp_min(1e-9))
+        self.centres = torch.stack(centres).half()
+
+    def cluster(self, shapes: Tensor, energy: Tensor) -> None:
+        """Move the centres by a few steps of k-means (step 3 of section 4)."""
+        shapes, energy = _thinned(shapes), _thinned(energy)
+        for _ in range(5):
+            total = sum_by(self.classify(shapes), shapes * energy[:, None], len(self.centres))
+            self.centres = F.normalize(total + 1e-6 * self.centres, dim=1).half()
+
+    def classify(self, shapes: Tensor) -> Tensor:
+        return torch.cat(
+            [distances_between(some, self.centres.float()).argmin(1) for some in shapes.split(_BATCH)]
+        )
+
+    def count_transitions(self, state: Tensor, links: Links) -> Tensor:
+        """Fit T to the cables. Returns log(T(next | state) ÷ p(next)), which is what a link gains by it."""
+        count, (source, target) = len(self.centres), links.pairs
+        ones = self.centres.new_ones(len(source), dtype=torch.float32)
+        seen = sum_by(state[source] * count + state[target], ones, count**2).view(count, count)
+        common = F.normalize(seen.sum(0) + 1, p=1, dim=0)
+        self.transitions = F.normalize(seen + 1e-3 * common, p=1, dim=1)
+        return (F.normalize(seen + count * common, p=1, dim=1) / common).log()
+
+    def fit_parts(
+        self, foreground: Foreground, bases: Bases, owner: Tensor, members: "Members", n_coils: int
+    ) -> None:
+        """Code each template as a core and `n_coils` bases that best explain the pixels of its members."""
+        images = _mean_images(foreground, bases, owner, members, len(self.centres))
+        pursuit = Pursuit()
+        pursuit.axes, pursuit.n_searched = images.new_ones(1, 1), images.new_ones((), dtype=torch.long)
+        pursuit.thresholds = images.new_full((len(SCALES),), 0.04)
+        parts, _ = pursuit(images[:, None])
+        parts = parts.at(parts.energy.argsort(descending=True, stable=True))
+        parts = parts.at(rank_within(parts.frame) <= n_coils)
+        norms = reconstruct(parts, len(images), images.shape[1:]).flatten(1).norm(dim=1)
+        geometry = parts.geometry - parts.geometry.new_tensor([RADIUS, RADIUS, 0, 0])
+        columns = [
+            parts.frame[:, None],
+            parts.kind[:, None],
+            geometry,
+            parts.colour / norms[parts.frame, None],
+        ]
+        self.parts = torch.cat(columns, 1)
+
+
+class Members(NamedTuple):
+    """For each moveton: where it is, its template and colour, and whether it is in use."""
+
+    elements: Elements
+    state: Tensor
+    colour: Tensor
+    active: Tensor
+
+
+def _mean_images(foreground: Foreground, bases: Bases, owner: Tensor, members: Members, count: int) -> Tensor:
+    """For each template, the least-squares image `(S, K, K)` of its members once all else is subtracted."""
+    elements, state, colour, active = members
+    # A fixed scramble, weighted by energy, spreads the choice over the clip.
+    luck = (torch.arange(len(state), device=state.device) * 40503 % 65536 + 1) / 65537
+    order = (luck.log() / elements.energy).argsort(descending=True, stable=True)
+    chosen = torch.zeros_like(active)
+    chosen[order] = rank_within(torch.where(active, state, count)[order]) < _AVERAGED
+    chosen &= active
+    span = torch.arange(-RADIUS, RADIUS + 1, device=state.device).float()
+    images, centre = span.new_zeros(count, len(span), len(span)), elements.position
+    for start, frames in foreground.blocks():
+        within = (bases.frame >= start) & (bases.frame < start + len(frames))
+        residual = Canvas(frames)
+        residual.subtract(bases.at(within)._replace(frame=bases.frame[within] - start))
+        index = (within & chosen[owner]).nonzero()[:, 0]
+        own, parts = owner[index], bases.at(index)
+        values = parts.values(centre[own, :1] + span, centre[own, 1:] + span)
+        images.index_add_(0, state[own], values * (parts.colour * colour[own]).sum(1)[:, None, None])
+        own = own.unique()
+        pixel = residual.nearest_pixel(centre[own])
+        windows = residual.read(elements.frame[own] - start, pixel, RADIUS)
+        images.index_add_(0, state[own], torch.einsum("cnyx,nc->nyx", windows, colour[own]))
+    return F.normalize(images.flatten(1), dim=1).view_as(images)
+
+
+def _thinned(rows: Tensor) -> Tensor:
+    return rows[:: len(rows) // _CLUSTERED + 1]
