@@ -97,7 +97,7 @@ class Run:
     @property
     def options(self) -> dict[str, Any]:
         """The config, by dotted key."""
-        flat = {}
+        flat: dict[str, Any] = {}
         for key, value in (self.record.config if self.record else {}).items():
             flat |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
         return flat
@@ -177,8 +177,9 @@ def _name_clips(runs: list[Run]) -> None:
     for path, its_runs in clips.items():
         others = clips.keys() - {path}
         lengths = (n for n in range(1, len(path)) if all(other[-n:] != path[-n:] for other in others))
+        name = printable(PurePath(*path[-next(lengths, len(path)) :]))
         for run in its_runs:
-            run.clip = printable(PurePath(*path[-next(lengths, len(path)) :]))
+            run.clip = name
 
 
 def _name_models(runs: list[Run]) -> None:

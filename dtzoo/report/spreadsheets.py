@@ -1,4 +1,4 @@
-"""The figures of a report as CSV, at full precision."""
+"""The figures of a report as CSV."""
 
 import re
 from pathlib import Path
