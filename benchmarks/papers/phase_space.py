@@ -1,4 +1,4 @@
-"""Basharat and Shah (2009): the scorecard, patch borders, and the comparisons of figures 5 to 9 and the tables."""
+"""Basharat and Shah (2009): the scorecard, patch borders, figures 5 to 9, and tables 1 and 2."""
 
 import itertools
 from collections.abc import Iterator
@@ -60,7 +60,7 @@ def synthesis(clips: dict[str, Tensor]) -> Rows:
 
 def signals() -> Rows:
     """Figure 5: 200 frames continued for 600, with errors as shares of the range."""
-    names = ("phase_space", "basharat2009", "lds", "kernel_dt")
+    names = ("phase_space", "basharat2009", "lds", "liu2006_baseline", "kernel_dt")
     for period, wave, name in itertools.product((40, 37.3), (sine, triangle, ramp), names):
         train, truth = wave(800, period).split([200, 600])
         errors = (configured(name).fit(train).predict(train, 600) - truth).abs() / 2

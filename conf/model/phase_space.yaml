@@ -2,7 +2,7 @@ name: phase_space
 delay: null  # τ. null: the first minimum of each variable's mutual information.
 dimension: null  # d. null: Cao's method, for each variable.
 max_dimension: 9  # The largest d that may be chosen.
-max_span: 0.2  # The longest window (d − 1)·τ that may be chosen, as a share of the clip.
+max_span: 0.2  # The longest window, (d − 1)·τ + 1 frames, that may be chosen, as a share of the clip.
 multivariate: true  # false: each variable, or pixel, goes its own way.
 patch_size: null  # null: 25, or more for a large or long clip.
 n_neighbors: 4  # Delay vectors in a prediction.

@@ -30,6 +30,7 @@ _MAX_BASIS_VALUES = 2**28  # 1 GiB of float32.
 _VIDEO_ENERGY, _SERIES_ENERGY = 0.98, 0.999
 _ALIGNMENT_LOSS = 0.1  # Of what the components lose. Unlike an axis, a coordinate costs no image.
 _FADE_PER_ERROR = 4
+_SERIES_FADE = 4  # At least. Each component decodes the noise its own way, and in smooth motion that shows.
 _MAX_FADE = 16
 
 
@@ -160,7 +161,8 @@ class Manifold(Model[State]):
             points, clusters, n_axes, n_values, self.iterations, monitor
         )
 
-        fade = self.fade or _choose_fade(mixture, points[:n_frames], owned[:n_frames], n_values)
+        needed = _choose_fade(mixture, points[:n_frames], owned[:n_frames], n_values)
+        fade = self.fade or (needed if self.is_video else max(needed, _SERIES_FADE))
         self.fade_weights = points.new_full((fade,), 1 / fade)
         shown = lingering = owned
         for _ in range(fade - 1):

@@ -83,7 +83,7 @@ class EmbeddingChoice:
         return chosen
 
     def _max_span(self, n_frames: int) -> int:
-        return min(int(self.max_span * n_frames), n_frames - 2)
+        return min(max(int(self.max_span * n_frames) - 1, 0), n_frames - 2)
 
     def _max_delay(self, n_frames: int) -> int:
         """Short enough to leave room for three dimensions, or for as many as were asked for."""

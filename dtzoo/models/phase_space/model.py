@@ -46,7 +46,7 @@ class PhaseSpace(Model[State]):
         delay: τ. By default each variable takes the first minimum of its mutual information.
         dimension: d. By default each variable's is found by Cao's method.
         max_dimension: The largest d that Cao's method may choose.
-        max_span: The longest window (d − 1)·τ that may be chosen, as a share of the clip.
+        max_span: The longest window, (d − 1)·τ + 1 frames, that may be chosen, as a share of the clip.
         multivariate: Embed variables together (eq. 3). Otherwise each, or each pixel, goes alone (eq. 2).
         patch_size: The side of a video's patches. By default 25, or more if the clip is large or long.
         n_neighbors: How many delay vectors take part in a prediction.
