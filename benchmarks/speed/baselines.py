@@ -15,7 +15,7 @@ N_STATES, RANKS = 50, (3, 96, 96)
 
 
 def against_tensorly(clip: Tensor) -> Ratio:
-    """TensorLy gets the grey clip as mean-removed float32, and the faster of its exact and randomised SVDs counts."""
+    """TensorLy gets the grey clip as mean-removed float32, and the faster of two of its SVDs counts."""
     floats = clip[:, 0].numpy().astype(np.float32) / 255
     tensor, ranks = tensorly.tensor(floats - floats.mean(0)), [N_STATES, *RANKS[1:]]
     theirs = min(

@@ -1,4 +1,4 @@
-"""`mk_gpdm`: a training step against one on the pixels, the fit at two sizes, and synthesis against GPyTorch."""
+"""`mk_gpdm`: a training step, the fit at two sizes, and synthesis against plain GPyTorch."""
 
 import math
 
@@ -37,7 +37,7 @@ def training_step(model: MultiKernelGPDM, clip: Tensor) -> Ratio:
 
 
 def synthesis(model: MultiKernelGPDM, clip: Tensor) -> Ratio:
-    """The reference calls each GPyTorch kernel and decodes once a frame, with all inverses made beforehand."""
+    """The reference calls GPyTorch and decodes once a frame, with its inverses made beforehand."""
     frames, latents = to_float(clip.flatten(1)), model.latents
     dynamics, observation, mean = model.dynamics, model.observation, frames.mean(0)
     of_path, of_frames = (process.whitener.T @ process.whitener for process in (dynamics, observation))

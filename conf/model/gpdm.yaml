@@ -1,7 +1,7 @@
 name: gpdm
 n_states: 20  # Size of a latent point.
 order: 1  # Past points that the dynamics see: 1 or 2.
-rounds: null  # Alternations between path and weights. null: 5, and fewer for long clips.
+rounds: null  # Alternations between path and weights. null: 5 (video) or 15 (series), fewer if long.
 path_steps: 20  # Iterations on the latent path and the hyperparameters in a round.
 temperature: 1.0  # Scales the noise of the dynamics. 0 is mean prediction.
 leash: 0.5  # How far a sample may stray from the clip's path, in steps. null: no limit.

@@ -2,7 +2,7 @@ name: mk_gpdm
 n_states: 20  # Size of a latent point.
 kernels: [linear, rbf, polynomial, rational_quadratic, mlp, matern]  # Any of these, for the dynamics.
 order: 1  # Past points that the dynamics see: 1 or 2.
-rounds: null  # Alternations between path and weights. null: 5, and fewer for long clips.
+rounds: null  # Alternations between path and weights. null: 5 (video) or 15 (series), fewer if long.
 path_steps: 20  # Iterations on the latent path and the hyperparameters in a round.
 weight_steps: 20  # Iterations on the kernel weights in a round.
 weight_penalty: 1.0  # Larger evens the kernel weights out.

@@ -1,10 +1,11 @@
 """The Gaussian process that moves the latent point: eqs. 5, 6, 9 and 13–15."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from torch import Tensor
 
+from dtzoo.models.mk_gpdm.frozen import frozen
 from dtzoo.models.mk_gpdm.kernels import KernelName, MultiKernel
 from dtzoo.models.mk_gpdm.process import GaussianProcess, marginal_loss
 from dtzoo.ops.dynamics import stack_lags
@@ -32,10 +33,18 @@ class Dynamics(GaussianProcess):
         inputs, targets = self.pairs(latents)
         return marginal_loss(self.covariance(inputs), targets, targets.shape[1])
 
-    def step(self, recent: Tensor, latents: Tensor) -> tuple[Tensor, Tensor]:
-        """The mean (eq. 14) and variance (eq. 15) of the point after the `recent` ones `(order, Q)`."""
-        weights, variance = self.posterior(self._join(recent))
-        return weights[0] @ latents[self.order :], variance[0] / latents.shape[1]
+    def stepper(self, latents: Tensor) -> Callable[[Tensor], tuple[Tensor, Tensor]]:
+        """A function from recent points `(order, Q)` to the next one's mean (eq. 14) and variance (eq. 15)."""
+        similarities, noise = frozen(self.kernel, self.inputs), self.noise.variance
+        targets = self.whitener @ latents[self.order :]
+
+        def step(recent: Tensor) -> tuple[Tensor, Tensor]:
+            joint = similarities(self._join(recent)[0])
+            whitened = self.whitener @ joint[:-1]
+            unexplained = (joint[-1] - whitened @ whitened).clamp_min(0)
+            return whitened @ targets, (unexplained + noise) / latents.shape[1]
+
+        return step
 
     def _join(self, path: Tensor) -> Tensor:
         """[x(t), x(t−1), …] of eq. 9, again of squared length about 1."""

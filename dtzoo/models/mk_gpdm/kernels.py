@@ -35,9 +35,14 @@ class MLPKernel(Kernel):
             self.register_parameter(name, nn.Parameter(torch.zeros(1)))
             self.register_constraint(name, bounded())
 
-    def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
+    @property
+    def variances(self) -> tuple[Tensor, Tensor]:
+        """w and b."""
         weight = self.raw_weight_variance_constraint.transform(self.raw_weight_variance)
-        bias = self.raw_bias_variance_constraint.transform(self.raw_bias_variance)
+        return weight, self.raw_bias_variance_constraint.transform(self.raw_bias_variance)
+
+    def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
+        weight, bias = self.variances
 
         def features(x: Tensor) -> Tensor:
             joined = torch.cat([x * weight.sqrt(), bias.sqrt().expand(*x.shape[:-1], 1)], dim=-1)

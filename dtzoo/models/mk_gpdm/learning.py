@@ -31,16 +31,24 @@ class Posterior(Learned):
         )
         return of_frames + of_path
 
+    def start_dynamics(self, n_steps: int) -> None:
+        """Fit λ to the first path. Otherwise step 1 would bend the path to suit arbitrary starting values."""
+        dynamics, latents = self.dynamics, self.latents.detach()
+        minimize(
+            lambda: dynamics.loss(latents) + prior_loss(dynamics.kernel) + prior_loss(dynamics.noise),
+            self._curvatures_of_dynamics(),
+            n_steps,
+        )
+
     def improve_path(self, n_steps: int) -> list[float]:
         """Step 1: lower eq. 11 over {X, θ, λ}. Returns the loss after each evaluation."""
         (n_frames, n_states), n_values = self.latents.shape, self.observation.frames.shape[1]
-        weights = self.dynamics.kernel.logits
         # A parameter's curvature grows with the number of values that it explains. Unless told so, the
         # optimiser serves the pixels and leaves the dynamics where they started.
         curvatures = [
             (self.latents, n_values + n_states),
             *((theta, n_frames * n_values) for theta in self.observation.parameters()),
-            *((lam, n_frames * n_states / 100) for lam in self.dynamics.parameters() if lam is not weights),
+            *self._curvatures_of_dynamics(),
         ]
         return minimize(self.loss, curvatures, n_steps)
 
@@ -56,6 +64,10 @@ class Posterior(Learned):
             return fit + penalty * kernel.weights.norm()
 
         minimize(loss, [(kernel.logits, 1.0)], n_steps)
+
+    def _curvatures_of_dynamics(self) -> list[tuple[Tensor, float]]:
+        weights = self.dynamics.kernel.logits
+        return [(lam, self.latents.numel() / 100) for lam in self.dynamics.parameters() if lam is not weights]
 
 
 def minimize(

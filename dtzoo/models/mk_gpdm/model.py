@@ -42,7 +42,7 @@ class MultiKernelGPDM(Model[State]):
         n_states: Q, the size of a latent point. The clip's rank caps it.
         kernels: The kₗ of eq. 6.
         order: How many past points the dynamics see (eq. 9).
-        rounds: I in Algorithm 1. By default 5, and down to 1 for clips of more than 500 frames.
+        rounds: I in Algorithm 1. By default 5 for a video and 15 for a series, and fewer for long ones.
         path_steps: J₁, the L-BFGS iterations on the latent path and the hyperparameters in a round.
         weight_steps: J₂, those on the kernel weights.
         weight_penalty: α in eq. 12. A larger one evens the weights out.
@@ -112,9 +112,11 @@ class MultiKernelGPDM(Model[State]):
         # New parts, so that a second fit does not start from the first.
         self.observation = Observation().to(self.device)
         self.dynamics = Dynamics(self.kernels, self.order).to(self.device)
-        self.observation.take(clip)
+        self.observation.take(clip, self.n_states)
         posterior = Posterior(self.observation, self.dynamics, self.n_states)
-        self._learn(posterior, self.rounds or min(max(2500 // len(clip), 1), 5), monitor)
+        # The pixels of a video pin its path down at once. The few variables of a series take longer.
+        rounds = min(max(3000 // len(clip), 1), 5 if self.is_video else 15)
+        self._learn(posterior, self.rounds or rounds, monitor)
         self.observation.condition(posterior.latents)
         self.dynamics.condition(self.dynamics.pairs(posterior.latents)[0])
 
@@ -125,6 +127,8 @@ class MultiKernelGPDM(Model[State]):
             done, losses = int(saved["rounds"]), saved["losses"].tolist()
             for name, unknown in unknowns.items():
                 unknown.copy_(saved[name])
+        else:
+            posterior.start_dynamics(self.path_steps)
         monitor.progress("rounds", done, rounds)
         while done < rounds:
             losses += posterior.improve_path(self.path_steps)
@@ -153,11 +157,14 @@ class MultiKernelGPDM(Model[State]):
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
         (recent, anchor), latents, path = state, self.latents, []
-        leash = None if self.leash is None else Leash(latents, self.leash)
+        step, leash = (
+            self.dynamics.stepper(latents),
+            None if self.leash is None else Leash(latents, self.leash),
+        )
         # Far from the data the polynomial kernel squares the point at every step, until it overflows.
         reach = _REACH * latents.norm(dim=1).max()
         for noise in self.temperature * normal(generator, (n_frames, latents.shape[1]), latents):
-            mean, variance = self.dynamics.step(recent, latents)
+            mean, variance = step(recent)
             point = shorten(mean + variance.sqrt() * noise, reach)
             if leash and generator:
                 anchor = leash.walk(anchor, recent[-1], generator)

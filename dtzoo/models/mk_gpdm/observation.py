@@ -32,12 +32,13 @@ class Observation(GaussianProcess):
         super().__init__(observation_kernel())
         self.learns("frames", "components")
 
-    def take(self, clip: Tensor) -> None:
-        """Keep `clip`. This is the only pass over its pixels."""
+    def take(self, clip: Tensor, n_states: int) -> None:
+        """Keep `clip`, in the only pass over its pixels. What `n_states` components miss starts as noise."""
         self.frames = clip.flatten(1).clone()
         values, vectors = spectrum(gram(self.frames), gram_precision(self.frames))
         rank = max(int(values.count_nonzero()), 1)
         self.components = (vectors * values)[:, :rank].contiguous()
+        self.noise.start_at(values[n_states:].square().sum() * reciprocal(values.square().sum()))
 
     def loss(self, latents: Tensor) -> Tensor:
         """The first two terms of eq. 11, for frames scaled to a mean variance of 1."""
@@ -49,7 +50,7 @@ class Observation(GaussianProcess):
 
         With `residuals`, what μ_Y misses of the nearest training frames stands in for the noise of eq. 2.
         """
-        weights = self.posterior(points)[0]
+        weights = self.weights(points)
         if residuals:  # The training residuals are Y − μ_Y(X) = θ₃ K⁻¹ Y.
             weights = weights + self.noise.variance * self._nearness(points) @ self.whitener.T @ self.whitener
         # The process models deviations from the mean frame, which is itself a mixture of the frames.

@@ -24,6 +24,11 @@ class Noise(GPyTorchModule):
     def variance(self) -> Tensor:
         return self.raw_variance_constraint.transform(self.raw_variance)
 
+    def start_at(self, variance: Tensor) -> None:
+        """Take on `variance`, but stay clear of the floor, where the gradient vanishes."""
+        inside = variance.clamp_min(3 * _NOISE_FLOOR)
+        self.raw_variance.copy_(self.raw_variance_constraint.inverse_transform(inside))
+
     def forward(self, covariance: Tensor) -> Tensor:
         """`covariance` plus noise and jitter. Duplicate frames get separate noise, so this is invertible."""
         return covariance + torch.diag(self.variance + JITTER * covariance.diagonal())
@@ -56,14 +61,9 @@ class GaussianProcess(Learned):
         self.whitener = torch.linalg.solve_triangular(factor, identity, upper=False).contiguous()
         self.inputs = inputs.clone()
 
-    def posterior(self, points: Tensor) -> tuple[Tensor, Tensor]:
-        """At `points` `(M, Q)`: K⁻¹ k(x), which weighs the targets in eq. 14, and eq. 15's variance."""
-        # One call gives both k(x) and k(x, x): in a rollout the calls cost more than their arithmetic.
-        joint = self.kernel.forward(points, torch.cat([self.inputs, points]))
-        whitened = joint[:, : len(self.inputs)] @ self.whitener.T
-        explained = whitened.square().sum(1)
-        variance = (joint.diagonal(len(self.inputs)) - explained).clamp_min(0) + self.noise.variance
-        return whitened @ self.whitener, variance
+    def weights(self, points: Tensor) -> Tensor:
+        """K⁻¹ k(x) `(M, N)` at `points` `(M, Q)`. The posterior mean is this mixture of the targets."""
+        return self.kernel.forward(points, self.inputs) @ self.whitener.T @ self.whitener
 
 
 def marginal_loss(covariance: Tensor, targets: Tensor, n_outputs: int) -> Tensor:

@@ -1,0 +1,162 @@
+import math
+
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+import dtzoo
+from dtzoo.errors import DataError, OptionError
+from dtzoo.models.core.monitor import Monitor
+from dtzoo.models.mk_gpdm.kernels import MLPKernel, prior_loss
+from dtzoo.models.mk_gpdm.learning import Posterior
+from dtzoo.ops.noise import seeded
+from tests.clips import drifting_blobs, quick_model
+
+CLIP = drifting_blobs(14, channels=1, size=(6, 7))
+
+
+def posterior_of(model):
+    posterior = Posterior(model.observation, model.dynamics, model.n_states)
+    posterior.latents.data = model.latents.clone()
+    return posterior
+
+
+def standardized_pixels():
+    pixels = CLIP.flatten(1).double()
+    pixels = pixels - pixels.mean(0)
+    return pixels / pixels.square().mean().sqrt()
+
+
+def dense_term(process, inputs, targets):
+    covariance = process.covariance(inputs)
+    return (targets.shape[1] * covariance.logdet() + (covariance.inverse() @ targets @ targets.T).trace()) / 2
+
+
+def gpytorch_term(process, inputs, targets):
+    """One exact GP for each output, less the constant that the paper leaves out."""
+    import gpytorch  # After dtzoo, which hides a warning of its import.
+
+    class Exact(gpytorch.models.ExactGP):
+        def forward(self, x):
+            return gpytorch.distributions.MultivariateNormal(x.new_zeros(len(x)), process.kernel(x))
+
+    noise = process.noise.variance.expand(len(inputs))
+    likelihood = gpytorch.likelihoods.FixedNoiseGaussianLikelihood(noise)
+    model = Exact(inputs, targets.T, likelihood)
+    each = gpytorch.mlls.ExactMarginalLogLikelihood(likelihood, model)(model(inputs), targets.T)
+    return -each.sum() * len(inputs) - targets.numel() * math.log(2 * math.pi) / 2
+
+
+@pytest.mark.parametrize("term", [dense_term, gpytorch_term])
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_loss_and_its_gradients_match_references_on_the_pixels(term, order):
+    posterior = posterior_of(quick_model("mk_gpdm", order=order).fit(CLIP))
+    observation, dynamics, latents = posterior.observation, posterior.dynamics, posterior.latents
+    expected = term(observation, latents, standardized_pixels()) + term(dynamics, *dynamics.pairs(latents))
+    expected = expected + sum(
+        prior_loss(part) for p in (observation, dynamics) for part in (p.kernel, p.noise)
+    )
+    found, unknowns = posterior.loss(), list(posterior.parameters())
+    assert found.item() == pytest.approx(expected.item(), rel=1e-5)
+    for ours, theirs in zip(
+        *(torch.autograd.grad(loss, unknowns) for loss in (found, expected)), strict=True
+    ):
+        torch.testing.assert_close(ours, theirs, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@torch.no_grad()
+def test_a_step_is_the_posterior_of_the_gpytorch_kernels(order):
+    model = quick_model("mk_gpdm", order=order).fit(CLIP)
+    dynamics, recent = model.dynamics, torch.randn(order, 4, generator=seeded(0), dtype=torch.float64) / 2
+    point = recent.flip(0).reshape(1, -1) / math.sqrt(order)
+    similar = dynamics.kernel(point, dynamics.inputs).to_dense()[0]
+    solved = torch.linalg.solve(dynamics.covariance(dynamics.inputs), similar)
+    variance = dynamics.kernel(point, diag=True)[0] - similar @ solved + dynamics.noise.variance
+    found = dynamics.stepper(model.latents)(recent)
+    torch.testing.assert_close(found, (solved @ model.latents[order:], variance / 4))
+
+
+@given(st.integers(0, 99))
+def test_the_mlp_kernel_is_the_covariance_of_a_wide_perceptron(seed):
+    generator = seeded(seed)
+    points = torch.randn(3, 2, generator=generator)
+    # With unit variances w and b, the units are erf((aᵀx + c) / √2) for standard normal a and c.
+    weights = torch.randn(3, 40_000, generator=generator)
+    units = ((points @ weights[:2] + weights[2]) / math.sqrt(2)).erf()
+    torch.testing.assert_close(MLPKernel()(points).to_dense(), units @ units.T / 40_000, atol=0.02, rtol=0)
+
+
+def van_der_pol(n_frames):
+    x, v, path = 2.0, 0.0, []
+    for _ in range(n_frames):
+        for _ in range(50):
+            v += 0.005 * (2 * (1 - x * x) * v - x)
+            x += 0.005 * v
+        path.append((x, v))
+    return torch.tensor(path)
+
+
+def period(values):
+    rising = ((values[:-1] < 0) & (values[1:] >= 0)).nonzero()[:, 0]
+    return float(rising[-1] - rising[0]) / (len(rising) - 1)
+
+
+@pytest.mark.parametrize("name", ["mk_gpdm", "gpdm"])
+def test_a_nonlinear_oscillator_keeps_its_period_and_amplitude_and_is_predicted_better_than_by_lds(name):
+    train, future = van_der_pol(1150)[30:].split([120, 1000])
+    model = dtzoo.create_model(name).fit(train)
+    for rollout in (model.predict(train, 1000), model.synthesize(1000)):
+        assert period(rollout[:, 0]) == pytest.approx(period(future[:, 0]), rel=0.03)
+        assert rollout[-200:].std(0).tolist() == pytest.approx(future.std(0).tolist(), rel=0.1)
+    errors = [
+        dtzoo.metrics.mse(one.predict(train, 100), future[:100])
+        for one in (model, dtzoo.create_model("lds").fit(train))
+    ]
+    assert errors[0] < errors[1] / 2
+
+
+def test_the_weights_stay_on_the_simplex_and_the_penalty_evens_them_out():
+    free, even = (
+        quick_model("mk_gpdm", weight_penalty=penalty, weight_steps=20).fit(CLIP) for penalty in (0, 1e4)
+    )
+    assert sum(free.kernel_weights.values()) == pytest.approx(1)
+    assert max(free.kernel_weights.values()) > 0.3
+    assert list(even.kernel_weights.values()) == pytest.approx([1 / 6] * 6, abs=0.01)
+    assert free.loss_history[-1] < free.loss_history[0]
+    assert list(quick_model("gpdm").fit(CLIP).kernel_weights) == ["linear", "rbf"]
+
+
+def test_a_killed_fit_resumes_to_the_same_model(device):
+    class Killed(Monitor):
+        state, rounds = None, 0
+
+        def save_state(self, state):
+            self.state, self.rounds = {name: value.cpu() for name, value in state.items()}, self.rounds + 1
+            if self.rounds == 2:
+                raise KeyboardInterrupt
+
+        def saved_state(self):
+            return self.state
+
+    monitor, whole = Killed(), quick_model("mk_gpdm", rounds=3).to(device).fit(CLIP)
+    with pytest.raises(KeyboardInterrupt):
+        quick_model("mk_gpdm", rounds=3).to(device).fit(CLIP, monitor=monitor)
+    resumed = quick_model("mk_gpdm", rounds=3).to(device).fit(CLIP, monitor=monitor)
+    assert monitor.rounds == 3
+    torch.testing.assert_close(resumed.state_dict(), whole.state_dict())
+
+
+def test_duplicate_frames_and_the_papers_synthesis_stay_finite():
+    model = quick_model("mk_gpdm", path_steps=20, leash=None, residuals=False)
+    assert model.fit(CLIP.repeat_interleave(3, 0).float() / 255).synthesize(300).isfinite().all()
+
+
+def test_mistakes_name_their_cure():
+    with pytest.raises(DataError, match=r"at most 2000.*data\.frames=2000"):
+        dtzoo.create_model("gpdm").fit(torch.zeros(2001, 3))
+    with pytest.raises(OptionError, match="none twice"):
+        dtzoo.create_model("mk_gpdm", kernels=["rbf", "rbf"])
+    with pytest.raises(OptionError, match="matern"):
+        dtzoo.create_model("mk_gpdm", kernels=["cosine"])
