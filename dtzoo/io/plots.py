@@ -9,7 +9,7 @@ from torch import Tensor
 
 from dtzoo.files import PathLike, replacing, write_table
 from dtzoo.frames import to_uint8
-from dtzoo.models.core.diagnostics import Bars, Curves, Diagnostic, Picture, Table
+from dtzoo.models.core.diagnostics import Bars, Counts, Curves, Diagnostic, Picture, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ def write_diagnostics(folder: PathLike, diagnostics: Mapping[str, Diagnostic]) -
             write_plot(Path(folder, f"{name}.png"), diagnostic)
 
 
-def write_plot(path: PathLike, plot: Curves | Bars | Picture) -> None:
+def write_plot(path: PathLike, plot: Curves | Bars | Picture | Counts) -> None:
     """Draw one plot into an image file."""
     from matplotlib.figure import Figure  # Slow to import. Without pyplot, it needs no display.
 
@@ -36,6 +36,8 @@ def write_plot(path: PathLike, plot: Curves | Bars | Picture) -> None:
         _draw_curves(axes, plot)
     elif isinstance(plot, Bars):
         axes.bar_label(axes.bar(list(plot.values), list(plot.values.values())), fmt="%.3g")
+    elif isinstance(plot, Counts):
+        _draw_counts(axes, plot)
     else:
         _draw_picture(axes, plot)
     with replacing(path) as partial:
@@ -53,6 +55,18 @@ def _draw_curves(axes: "Axes", plot: Curves) -> None:
     axes.grid(alpha=0.25)
     if 1 < len(plot.lines) <= 12:
         axes.legend(frameon=False)
+
+
+def _draw_counts(axes: "Axes", plot: Counts) -> None:
+    counts, size = _array(plot.counts), min(220 / len(plot.names), 9)
+    axes.imshow(counts, cmap="Blues", vmin=0, vmax=1.6 * counts.max())
+    axes.set_xticks(range(len(counts)), plot.names, rotation=90, fontsize=size, parse_math=False)
+    axes.set_yticks(range(len(counts)), plot.names, fontsize=size, parse_math=False)
+    axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
+    for row, column in zip(*counts.nonzero(), strict=True):
+        axes.text(
+            float(column), float(row), str(counts[row, column]), ha="center", va="center", fontsize=size
+        )
 
 
 def _draw_picture(axes: "Axes", plot: Picture) -> None:

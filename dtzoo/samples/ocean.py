@@ -53,7 +53,8 @@ def _slopes(rays: Tensor, height: int, times: Tensor, generator: torch.Generator
 
 
 def _shade(rays: Tensor, slope_x: Tensor, slope_z: Tensor) -> Tensor:
-    normals = torch.stack([-slope_x, torch.ones_like(slope_x), -slope_z]) / (1 + slope_x**2 + slope_z**2).sqrt()
+    normals = torch.stack([-slope_x, torch.ones_like(slope_x), -slope_z])
+    normals /= (1 + slope_x**2 + slope_z**2).sqrt()
     facing = -(rays * normals).sum(0)
     fresnel = 0.03 + 0.97 * (1 - facing.clamp(0, 1)) ** 5
     depths = _colour(0.004, 0.035, 0.06) + _colour(0.0, 0.1, 0.09) * slope_z.clamp_min(0)

@@ -58,7 +58,9 @@ def _turbulence(
     volume = _smooth_noise(seeded(seed))
     for time in torch.arange(n_frames) / DEFAULT_FPS:
         up, depth = y - rise * time, churn * time
-        bend_x, bend_y = (_sample(volume, 0.7 * x + shift, 0.7 * up, 0.6 * depth + shift) for shift in (0.0, 0.5))
+        bend_x, bend_y = (
+            _sample(volume, 0.7 * x + shift, 0.7 * up, 0.6 * depth + shift) for shift in (0.0, 0.5)
+        )
         u, v = x + 0.035 * bend_x, up + 0.035 * bend_y
         octaves = (_sample(volume, k * u, k * v, k**0.5 * depth + 0.1 * k) / k**0.9 for k in (0.8, 1.7, 3.7))
         yield bend_x, 0.75 * torch.stack(list(octaves)).sum(0)

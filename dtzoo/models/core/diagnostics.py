@@ -35,10 +35,21 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Counts:
+    """A square matrix whose rows and columns have the same names, such as a confusion matrix."""
+
+    title: str
+    x_label: str
+    y_label: str
+    names: Sequence[str]
+    counts: Tensor
+
+
+@dataclass(frozen=True)
 class Table:
     """Named columns `(N,)`, written as CSV."""
 
     columns: Mapping[str, Tensor]
 
 
-Diagnostic = Curves | Bars | Picture | Table
+Diagnostic = Curves | Bars | Picture | Counts | Table

@@ -34,7 +34,7 @@ class Dynamics(GaussianProcess):
         return marginal_loss(self.covariance(inputs), targets, targets.shape[1])
 
     def stepper(self, latents: Tensor) -> Callable[[Tensor], tuple[Tensor, Tensor]]:
-        """A function from recent points `(order, Q)` to the next one's mean (eq. 14) and variance (eq. 15)."""
+        """A function from recent points `(order, Q)` to the next one's mean and variance (eqs. 14, 15)."""
         similarities, noise = frozen(self.kernel, self.inputs), self.noise.variance
         targets = self.whitener @ latents[self.order :]
 
