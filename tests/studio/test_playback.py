@@ -3,6 +3,7 @@ import torch
 
 import dtzoo
 from dtzoo.frames import Clip
+from dtzoo.models import model_class
 from dtzoo.models.core.live import Live
 from dtzoo.studio.player import Look, Pace, Player
 from tests.clips import drifting_blobs, quick_model
@@ -26,7 +27,9 @@ def lds():
     return quick_model("lds").fit(drifting_blobs())
 
 
-@pytest.mark.parametrize("name", ["lds", "closed_loop_lds", "fft_lds", "hosvd"])
+@pytest.mark.parametrize(
+    "name", [name for name in dtzoo.list_models() if "speed" in model_class(name).controls()]
+)
 def test_every_slider_shows_within_five_frames(name, device):
     model = quick_model(name).to(device).fit(drifting_blobs())
     for slider in model.sliders():
