@@ -23,9 +23,8 @@ METHODS: list[tuple[MethodName, Basis]] = [
 def main() -> None:
     folder = data_folder() / "recognition"
     pair = np.load(folder / "martin_pair.npz")
-    print(
-        f"Squared Martin distance: {distances([pair['first'], pair['second']], 'martin', 5, 20)[0, 1] ** 2:.5f}"
-    )
+    martin = distances([pair["first"], pair["second"]], "martin", n_states=5, horizon=20)[0, 1]
+    print(f"Squared Martin distance: {martin**2:.5f}")
     sets = {name: np.load(folder / f"{name}.npz") for name in ("same_view", "shifted")}
     rows = []
     for method, basis in METHODS:

@@ -81,14 +81,6 @@ def square_root(covariance: Tensor, rank: int | None = None) -> Tensor:
     return (vectors * deviations)[:, :rank]
 
 
-def stationary_covariance(transition: Tensor, noise_covariance: Tensor) -> Tensor:
-    """P = A P Aᵀ + Q, by doubling: each round sums twice as many terms of Σ Aᵏ Q Aᵏᵀ."""
-    total, power = noise_covariance, transition
-    for _ in range(20):
-        total, power = total + power @ total @ power.mT, power @ power
-    return total
-
-
 def rollout(transition: Tensor, state: Tensor, inputs: Tensor) -> Tensor:
     """The `len(inputs)` states after `state` under x ← A x + input."""
     states = []
