@@ -36,7 +36,12 @@ class Encoding:
 
 ENCODINGS = {
     ".mp4": Encoding(
-        "mp4", "libx264", {"crf": "17", "preset": "veryfast"}, {"movflags": "+faststart"}, even_sides=True
+        "mp4",
+        "libx264",
+        # Without cpu-independent, x264 makes different files of the same frames.
+        {"crf": "17", "preset": "veryfast", "x264-params": "cpu-independent=1"},
+        {"movflags": "+faststart"},
+        even_sides=True,
     ),
     ".webm": Encoding(
         "webm", "libvpx-vp9", {"crf": "20", "b": "0", "deadline": "realtime", "cpu-used": "6", "row-mt": "1"}

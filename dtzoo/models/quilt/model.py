@@ -163,7 +163,9 @@ class Quilt(Model[State]):
         for region in regions:
             heir = max(state.players, key=lambda old: int((members[old] & members[region]).sum()))
             old = state.players[heir]
-            players[region] = old if heir == region else self._player(region, old.head.position, generator)
+            # Regions that join take the moment of the largest. One that is freed goes its own way at once.
+            position = old.head.position if members[region].sum() > members[heir].sum() else None
+            players[region] = old if heir == region else self._player(region, position, generator)
         leaving = {region: player for region, player in state.players.items() if region not in players}
         stencils = {r: state.stencils.get(r) or self._stencil(state.canvas, r) for r in players | leaving}
         return State(state.canvas, stencils, players, leaving, age=0)
