@@ -27,7 +27,7 @@ FAULTS = {
     "cut": (torch.cat([REAL[:50], 0.9 - REAL[:1], REAL[51:]]), "jump", 2, 100),
     "drifting": (REAL + torch.linspace(0, 0.3, 300).view(-1, 1, 1, 1), "drift", 1, 100),
     "replayed": (TRAIN.repeat(2, 1, 1, 1), "novelty", 0, 0.01),
-    "ghosted": (GHOSTED, "patch", 0.15, 100),
+    "ghosted": (GHOSTED, "patch", 0.12, 100),
 }
 
 

@@ -48,6 +48,15 @@ def loop_length(n_frames: int) -> int:
 def _power(matrix: Tensor, exponent: float) -> Tensor:
     if exponent in (0, 1):
         return torch.linalg.matrix_power(matrix, int(exponent))
+    if exponent < 1:
+        # A root of a contraction need not be one, and cutting it down to size would drain the motion. The
+        # roots of its rotation and of its decay are, and where the two commute they give the same poles.
+        left, gains, right = torch.linalg.svd(matrix)
+        return _scale_poles(left @ right, exponent) @ (right.T * gains.clamp(0.01, 1) ** exponent) @ right
+    return _scale_poles(matrix, exponent)
+
+
+def _scale_poles(matrix: Tensor, exponent: float) -> Tensor:
     poles, vectors = torch.linalg.eig(matrix)
     phases = poles.angle() * exponent
     poles = torch.polar(poles.abs() ** exponent * (phases.abs() <= math.pi), phases)

@@ -48,6 +48,14 @@ def test_speed_keeps_the_amplitude(speed):
     )
 
 
+@pytest.mark.parametrize("speed", [-0.1, 0.1])
+def test_slow_motion_is_smooth_and_keeps_the_amplitude_with_as_many_states_as_frames(speed):
+    clip = 0.5 + 0.05 * torch.randn(60, 1, 16, 16, generator=seeded(0))
+    video = dtzoo.create_model("lds").fit(clip).edit(speed=speed).synthesize(300)
+    assert float((video - 0.5).std()) == pytest.approx(0.05, rel=0.15)
+    assert video.diff(dim=0).std() < 0.2 * clip.diff(dim=0).std()
+
+
 def test_poles_past_the_nyquist_limit_are_dropped():
     times = torch.arange(400.0)[:, None] * torch.tensor([0.3, 1.5])
     model = dtzoo.create_model("lds", ar_order=1).fit(torch.cat([times.sin(), times.cos()], dim=1))

@@ -9,7 +9,8 @@ from torch import Tensor
 from dtzoo.errors import DataError
 from dtzoo.models.core.learned import Learned
 from dtzoo.ops import dynamics
-from dtzoo.ops.noise import normal
+from dtzoo.ops.noise import normal, seeded
+from dtzoo.ops.pca import reciprocal
 from dtzoo.ops.retiming import retime
 
 Estimator = Literal["yule_walker", "least_squares"]
@@ -23,7 +24,7 @@ class LinearDynamics(Learned):
     Attributes:
         transition: A, `(p·n, p·n)`, with no pole outside the unit circle.
         noise_factor: B, `(p·n, n_v)`, so that B Bᵀ is the noise covariance Q.
-        first_states: The clip's first p states `(p, n)`.
+        first_states: The p states `(p, n)` that a sequence starts from: the clip's first, until `retime`.
         covariance: The mean of x xᵀ over the clip.
     """
 
@@ -69,6 +70,12 @@ class LinearDynamics(Learned):
     def retime(self, speed: float) -> None:
         """Run at `speed` times the present pace, with the clip's covariance."""
         self.transition, self.noise_factor = retime(self.transition, self.covariance, speed)
+        if speed:
+            # The clip's first state is no typical one: noise piles onto it, and in reverse it dies at once.
+            factor = dynamics.square_root(self.covariance)
+            typical = factor @ normal(seeded(0), factor.shape[1:], factor)
+            typical *= factor.norm() * reciprocal(typical.norm())
+            self.first_states = typical.view(self.first_states.shape).flip(0)
 
     def start(self) -> Tensor:
         """The stacked state at the start of the clip."""
