@@ -58,18 +58,18 @@ def compare(case: str, name: str, clip: Tensor) -> list[Ratio]:
         ),
     }
     case = f"{name} fit, {case}"
-    return [Ratio(case, label, fit, seconds(work, 1, warm_up=False)) for label, work in references.items()]
+    return [Ratio(case, label, fit, seconds(work, warm_up=False)) for label, work in references.items()]
 
 
 def main() -> None:
     small = read_video(real_clip("flag"), (120, 160), gray=True, frames=150).frames
-    large = read_video(real_clip("flag"), (288, 352), frames=150).frames
+    large = read_video(real_clip("flag"), (288, 352), frames=50).frames
     record(
-        "speed_manifold",
+        "manifold_speed",
         [
             *compare("160×120 grey", "manifold", small),
             *compare("160×120 grey", "liu2006", small),
-            *compare("352×288 colour", "manifold", large),
+            *compare("352×288 colour, 50 frames", "manifold", large),
         ],
     )
 

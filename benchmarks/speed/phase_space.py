@@ -1,5 +1,6 @@
 """`phase_space` against a search over explicit delay vectors, and against SciPy one pixel at a time."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -16,16 +17,17 @@ from dtzoo.models.core.monitor import Monitor
 from dtzoo.models.phase_space import PhaseSpace
 from dtzoo.ops.embedding import CAO_THRESHOLD, delay_embed
 
-N_FRAMES, N_DIRECT_FRAMES, N_SCIPY_PIXELS = 256, 32, 300
+N_FRAMES, N_DIRECT_FRAMES, N_SCIPY_PIXELS = 128, 8, 200
 
 
-def explicit_vectors(model: PhaseSpace, clip: Tensor) -> list[Tensor]:
-    """The delay vectors of 25×25 patches, under the model's delays and dimensions."""
+def explicit_vectors(model: PhaseSpace, clip: Tensor, overlap: bool) -> list[Tensor]:
+    """The delay vectors of 25×25 tiles, or of the 24×24 patches that overlap by half as the defaults' do."""
     delays, dimensions = model.choice.choose(clip, Monitor())
+    first, stride, size = (-12, 12, 24) if overlap else (0, 25, 25)
     patches = [
-        (..., slice(top, top + 25), slice(left, left + 25))
-        for top in range(0, clip.shape[2], 25)
-        for left in range(0, clip.shape[3], 25)
+        (..., slice(max(top, 0), top + size), slice(max(left, 0), left + size))
+        for top in range(first, clip.shape[2], stride)
+        for left in range(first, clip.shape[3], stride)
     ]
     return [
         delay_embed(
@@ -73,18 +75,17 @@ def scipy_choice(x: np.ndarray, max_delay: int = 14, max_span: int = 29) -> tupl
     return delay, dimension
 
 
-def synthesis(case: str, name: str, clip: Tensor) -> list[Ratio]:
+def synthesis(case: str, name: str, clip: Tensor, overlaps: tuple[bool, ...] = (False,)) -> Iterator[Ratio]:
     """Seconds a frame. The references only step the points, and make no frames."""
     model = configured(name).fit(clip)
     assert isinstance(model, PhaseSpace)
-    ours, patches = seconds(partial(model.synthesize, N_FRAMES)) / N_FRAMES, explicit_vectors(model, clip)
-    return [
-        Ratio(f"{name} frame, {case}", label, ours, seconds(work, 1, warm_up=False) / N_DIRECT_FRAMES)
-        for label, work in {
-            "direct search": partial(direct_search, patches, False),
-            "direct search through BLAS": partial(direct_search, patches, True),
-        }.items()
-    ]
+    ours = seconds(partial(model.synthesize, N_FRAMES)) / N_FRAMES
+    for overlap in overlaps:
+        patches = explicit_vectors(model, clip, overlap)
+        for by_products in (False, True):
+            label = f"direct search of {len(patches)} patches{' through BLAS' * by_products}"
+            theirs = seconds(partial(direct_search, patches, by_products), warm_up=False) / N_DIRECT_FRAMES
+            yield Ratio(f"{name} frame, {case}", label, ours, theirs)
 
 
 def embedding(case: str, clip: Tensor) -> Ratio:
@@ -101,9 +102,9 @@ def main() -> None:
     small = read_video(real_clip("flag"), (120, 160), gray=True, frames=150).frames
     large = read_video(real_clip("flag"), (288, 352), frames=150).frames
     record(
-        "speed_phase_space",
+        "phase_space_speed",
         [
-            *synthesis("160×120 grey", "phase_space", small),
+            *synthesis("160×120 grey", "phase_space", small, overlaps=(True, False)),
             *synthesis("160×120 grey", "basharat2009", small),
             embedding("160×120 grey", small),
             *synthesis("352×288 colour", "phase_space", large),

@@ -10,5 +10,6 @@ model:
   n_states: 20
   isometric: false
   pull: 0
+  paced: false
   fade: 1
   bounded: false

@@ -14,5 +14,6 @@ window: 0.25  # h, in steps of the clip.
 shortcuts: true  # The paper's two speed-ups.
 isometric: true  # Scale the coordinates like the frames, instead of to unit covariance.
 pull: 0.1  # The share of its offset from a neighbour that the point loses in a step.
+paced: true  # Shrink σ_h, σ_p and h where the clip is calm.
 fade: null  # Frames over which components give way to each other. null: enough to hide the switch.
 bounded: true  # Keep a synthesized series within the range of the clip.

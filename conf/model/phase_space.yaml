@@ -10,7 +10,7 @@ kernel: gaussian  # Or epanechnikov.
 bandwidth: null  # h, with pixels in [0, 1]. null: a quarter of a short step, or less beside a close neighbour.
 overlap: true  # Overlap patches by half, and blend them.
 coupling: 0.25  # How far patches keep in step, as a share of the frame.
-pull: 0.1  # The share of its offset from its neighbours that the point loses in a step.
+pull: null  # The share of its offset that the point loses in a step. null: 0.1, or up to 0.5 for a fast video.
 rest: 0.5  # The share of the clip's length before a stretch may serve again.
 noise: 0.2  # Varies when and where the clip is left and rejoined.
 keep_phase: true  # Let a series run between its frames, so that its period need not be whole.

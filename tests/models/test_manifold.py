@@ -115,7 +115,7 @@ def test_every_path_goes_on_without_a_jump(seed, n_frames, n_bridges):
 @pytest.mark.parametrize("shortcuts", [True, False])
 def test_a_step_is_drawn_with_the_weights_of_algorithm_1(shortcuts):
     examples, nodes = 0.5 * cloud(12, 2), torch.arange(12)
-    traversal = Traversal(Rules(3, 1, 0.7, 1.0, 0.0, 0.3, shortcuts, 0.0))
+    traversal = Traversal(Rules(3, 1, 0.7, 1.0, 0.0, 0.3, shortcuts, pull=0, paced=False))
     traversal.fit(examples, nodes.roll(1), nodes.roll(-1))
     point, motion = examples[4:5] + 0.05, torch.tensor([[0.3, -0.2]], dtype=torch.float64)
 
@@ -169,6 +169,13 @@ def test_a_video_outlives_its_clip():
     scores = scorecard(Manifold().fit(clip).synthesize(500), clip)
     assert is_alive(scores)
     assert scores["jump"] < 1.3
+
+
+def test_does_not_dawdle_where_the_clip_is_calm():
+    phase = torch.cat([torch.linspace(0, 0.3, 80), torch.linspace(0.5, 6.1, 20)])
+    circle = torch.stack([phase.sin(), phase.cos()], 1)
+    made = Manifold(n_bridges=1).fit(circle).synthesize(640)
+    assert np.ptp(np.unwrap(torch.atan2(*made.T))) / (2 * math.pi) == pytest.approx(6.4, abs=1)
 
 
 def test_a_series_keeps_its_period_its_range_and_its_constants():

@@ -53,7 +53,9 @@ def cluster(points: Tensor, n_clusters: int) -> Tensor:
     labels = points[:, 0].argsort(stable=True).argsort() * n_clusters // len(points)
     for _ in range(_LLOYD_STEPS):
         members = _occupied(F.one_hot(labels, n_clusters).to(points))
-        labels = nearest(points, (members / members.sum(0)).T @ points)[1][:, 0]
+        before, labels = labels, nearest(points, (members / members.sum(0)).T @ points)[1][:, 0]
+        if torch.equal(before, labels):
+            break
     return _occupied(F.one_hot(labels, n_clusters).to(points))
 
 
@@ -70,7 +72,12 @@ def fit_mixture(
         likelihoods.append(joint.logsumexp(1).sum())
         if (responsibilities - before).abs().max() < _TOLERANCE:
             break
-    return mixture, _occupied(responsibilities), torch.stack(likelihoods)
+    occupied = responsibilities.sum(0) > _NEGLIGIBLE
+    return (
+        Mixture(*(part[occupied] for part in mixture)),
+        _occupied(responsibilities),
+        torch.stack(likelihoods),
+    )
 
 
 def maximise(points: Tensor, responsibilities: Tensor, n_axes: int, n_values: int) -> Mixture:

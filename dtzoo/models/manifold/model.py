@@ -66,6 +66,7 @@ class Manifold(Model[State]):
             largest term of eq. 5.
         isometric: Scale g so that its distances are those between frames, instead of to unit covariance.
         pull: The share of its offset from the chosen neighbour that the point loses in each step.
+        paced: Shrink σ_h, σ_p and h with the step where the clip is calm, or the point would dawdle there.
         fade: The frames over which one component gives way to the next; 1 switches at once. By default,
             enough to hide the switch in the clip's own motion.
         bounded: In a synthesized series, keep each variable within the range that it had in the clip.
@@ -94,6 +95,7 @@ class Manifold(Model[State]):
         shortcuts: bool = True,
         isometric: bool = True,
         pull: Share = 0.1,
+        paced: bool = True,
         fade: Count | None = None,
         bounded: bool = True,
     ) -> None:
@@ -102,7 +104,7 @@ class Manifold(Model[State]):
         self.iterations, self.n_bridges, self.isometric, self.fade = iterations, n_bridges, isometric, fade
         self.bounded, self.bounds, self.atlas = bounded, Bounds(), Atlas()
         self.traversal = Traversal(
-            Rules(n_neighbors, n_samples, locality, smoothness, noise, window, shortcuts, pull)
+            Rules(n_neighbors, n_samples, locality, smoothness, noise, window, shortcuts, pull, paced)
         )
         self.learns("log_likelihoods", "fade_weights")
 
@@ -169,7 +171,7 @@ class Manifold(Model[State]):
             arrived = torch.zeros_like(owned).index_add_(0, paths.successors, lingering).clamp_max(1)
             lingering = (arrived.maximum(lingering[paths.predecessors]) - 1 / fade).clamp_min(0)
             shown = shown.maximum(lingering)
-        return maximise(points, shown, n_axes, n_values), owned, shown
+        return maximise(points, shown, n_axes, n_values) if fade > 1 else mixture, owned, shown
 
     def _choose_axes(self, points: Tensor, clusters: Tensor) -> int:
         variances = torch.stack([weighted_pca(points, members, 1)[2] for members in clusters.T])

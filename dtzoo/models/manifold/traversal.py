@@ -12,6 +12,7 @@ from dtzoo.ops.neighbors import distances_between, nearest, smallest
 from dtzoo.ops.noise import categorical, normal
 
 _TINY = 1e-10  # Squared distances below this, in steps, are ties.
+_SLOWEST = 0.02
 _LOYALTY = 1e-3  # Among equals, such as repeated frames, the example that was due next wins.
 
 
@@ -35,6 +36,7 @@ class Rules:
     window: float
     shortcuts: bool
     pull: float
+    paced: bool
 
 
 class Traversal(Learned):
@@ -43,23 +45,29 @@ class Traversal(Learned):
     Attributes:
         examples: The coordinates g `(N, n)` of the clip and its bridges, in which a step is about 1 long.
         headings: The direction of the motion dg that led to each example.
+        paces: The unit `(N,)` of σ_h, σ_p and h around each example.
         successors: The example `(N,)` that follows each.
         neighbours: Each example and then the others nearest to it, `(N, K)`.
     """
 
     examples: Tensor
     headings: Tensor
+    paces: Tensor
     successors: Tensor
     neighbours: Tensor
 
     def __init__(self, rules: Rules) -> None:
         super().__init__()
         self.rules = rules
-        self.learns("examples", "headings", "successors", "neighbours")
+        self.learns("examples", "headings", "paces", "successors", "neighbours")
 
     def fit(self, examples: Tensor, predecessors: Tensor, successors: Tensor) -> None:
         self.examples, self.successors = examples, successors
         self.headings = _heading(examples - examples[predecessors])
+        arriving, leaving = (
+            (examples - examples[others]).norm(dim=1) for others in (predecessors, successors)
+        )
+        self.paces = arriving.maximum(leaving).clamp(_SLOWEST if self.rules.paced else 1, 1)
         own = torch.eye(len(examples), dtype=torch.bool, device=examples.device)
         distances = (distances_between(examples, examples) + 1).masked_fill_(own, 0)
         self.neighbours = smallest(distances, self.rules.n_neighbors)[1]
@@ -75,6 +83,7 @@ class Traversal(Learned):
     def step(self, position: Position, generator: torch.Generator | None) -> Position:
         """The next position. Without a generator it is the most probable one, and is not perturbed."""
         rules, (point, motion, closest) = self.rules, position
+        pace = self.paces[closest]
         if rules.shortcuts:
             neighbours = self.neighbours[closest][0]
         else:
@@ -82,21 +91,21 @@ class Traversal(Learned):
 
         # Steps 1 and 2: the logarithms of W¹ and W² (eq. 3).
         offsets = point - self.examples[neighbours]
-        logits = offsets.square().sum(1) / (-2 * max(rules.locality**2, _TINY))
+        logits = (offsets / pace).square().sum(1) / (-2 * max(rules.locality**2, _TINY))
         logits += rules.smoothness * ((self.headings[neighbours] @ _heading(motion)[0]) - 1)
         logits += _LOYALTY * (neighbours == closest)
 
         # Step 3: x + dg + v (eq. 4), written from the neighbour's successor.
         due = self.successors[neighbours]
         shape = (rules.n_samples if generator and rules.noise else 1, point.shape[1])
-        noise = normal(generator, shape, point) * (rules.noise / math.sqrt(shape[1]))
+        noise = normal(generator, shape, point) * (pace * rules.noise / math.sqrt(shape[1]))
         offsets = (1 - rules.pull) * offsets[:, None] + noise
         candidates = (self.examples[due][:, None] + offsets).flatten(0, 1)
 
         # Steps 4 to 6: the Parzen window (eq. 5), and a draw, which needs no normalisation.
         distances = distances_between(candidates, self.examples)
         least, landing = smallest(distances, 1)
-        density = ((least if rules.shortcuts else distances) / (-2 * rules.window**2)).logsumexp(1)
+        density = ((least if rules.shortcuts else distances) / (-2 * (pace * rules.window) ** 2)).logsumexp(1)
         choice = categorical(generator, (logits[:, None] + density.view(len(logits), -1)).view(1, -1))
 
         chosen, due = candidates[choice], due[choice // shape[0]]

@@ -110,7 +110,7 @@ class Attractor(Learned):
             norms.append(recent[:, -1:].square().sum(-1))
         return Point(patches.total(torch.cat(products)), patches.total(torch.cat(norms)))
 
-    def move(self, point: Point, keep: float, indices: Tensor, weights: Tensor) -> Point:
+    def move(self, point: Point, keep: Tensor, indices: Tensor, weights: Tensor) -> Point:
         """keep·z + Σ weights·y[indices], for `indices` and `weights` of shape `(P, m)`."""
         kept = keep * point.products
         products = kept + self._products_with(indices, weights)
@@ -130,8 +130,8 @@ class Attractor(Learned):
     def _products_with(self, indices: Tensor, weights: Tensor) -> Tensor:
         table = self.vectors if self.vectors.numel() else self.products
         starts = torch.arange(0, self.norms.numel(), self.norms.shape[1], device=indices.device)
-        rows = table.flatten(0, 1).index_select(0, (indices + starts[:, None]).flatten())
-        mixed = (weights[..., None] * rows.view(*indices.shape, -1)).sum(1)
+        rows = indices + starts[:, None]
+        mixed = F.embedding_bag(rows, table.flatten(0, 1), mode="sum", per_sample_weights=weights)
         return (self.vectors @ mixed[..., None])[..., 0] if self.vectors.numel() else mixed
 
     @property

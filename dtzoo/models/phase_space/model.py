@@ -56,7 +56,8 @@ class PhaseSpace(Model[State]):
         overlap: Let patches overlap by half, and blend them, so that they have no borders.
         coupling: Patches add the distances of those around them to their own, and so keep in step. This is
             the reach, as a share of the frame.
-        pull: The share of its offset from its neighbours that the point loses in each step.
+        pull: The share of its offset from its neighbours that the point loses in each step. By default
+            0.1, or up to 0.5 for a video that changes fast.
         rest: A stretch of the clip cannot serve again for this share of the clip's length. That rules out
             short cycles, and forces a way back from the clip's end.
         noise: The deviation of the log of a random factor on squared distances, which varies when and where
@@ -83,7 +84,7 @@ class PhaseSpace(Model[State]):
         bandwidth: Positive | None = None,
         overlap: bool = True,
         coupling: NonNegative = 0.25,
-        pull: Share = 0.1,
+        pull: Share | None = None,
         rest: Share = 0.5,
         noise: Share = 0.2,
         keep_phase: bool = True,
@@ -139,7 +140,7 @@ class PhaseSpace(Model[State]):
             frames = self._reconstruct(torch.stack(mixtures, 1))
             if remainder is not None:
                 for frame in frames:
-                    remainder = remainder * (1 - self.regression.rules.pull)
+                    remainder = remainder * self.regression.keep
                     frame += remainder
             chunks.append(self._finish(self.bounds(frames) if generator else frames))
         if remainder is not None and not remainder.abs().max() > 1e-20:

@@ -21,6 +21,7 @@ _BANDWIDTH = 0.25  # Of a short step, so that a vector's predecessor and success
 _MEMORY = 0.98  # The correlation of the noise from one step to the next.
 _WEARINESS = 6  # A vector that has just served costs this many times the best way back from the clip's end.
 _JUMP = 2  # A step this many times as long as the one before it.
+_PULLS = (0.1, 0.5)
 _TIE = 1e-4
 _NEGLIGIBLE = 1e-12  # Decaying weights are cut off here, before they turn denormal and slow.
 
@@ -41,7 +42,7 @@ class Rules:
     n_neighbors: int
     kernel: Kernel
     bandwidth: float | None
-    pull: float
+    pull: float | None
     rest: float
     coupling: float
     noise: float
@@ -58,6 +59,7 @@ class KernelRegression(Learned):
         wait_costs: `(P, 1)`, what each step of waiting adds to a squared distance.
         dead_end: `(P, N)`, a cost that rises to that of the best way back from the last vector.
         squared_steps: ‖y_k+1 − y_k‖², `(P, N − 1)`. Empty unless the phase is kept.
+        keep: 1 − pull.
     """
 
     down: Tensor
@@ -67,12 +69,13 @@ class KernelRegression(Learned):
     wait_costs: Tensor
     dead_end: Tensor
     squared_steps: Tensor
+    keep: Tensor
 
     def __init__(self, rules: Rules) -> None:
         super().__init__()
         self.rules = rules
         self.learns(
-            "down", "across", "squared_bandwidths", "rests", "wait_costs", "dead_end", "squared_steps"
+            "down", "across", "squared_bandwidths", "rests", "wait_costs", "dead_end", "squared_steps", "keep"
         )
 
     def fit(self, attractor: Attractor, patches: Patches, is_video: bool) -> None:
@@ -85,6 +88,8 @@ class KernelRegression(Learned):
             self.down, self.across = patches.smoothers(rules.coupling * max(patches.grid), norms)
 
         steps = self._couple(attractor.steps())
+        automatic = _video_pull(attractor) if is_video else norms.new_tensor(_PULLS[0])
+        self.keep = 1 - (automatic if rules.pull is None else norms.new_tensor(rules.pull))
         short = steps.kthvalue(math.ceil(steps.shape[1] / 10), keepdim=True).values
         squared = (
             _BANDWIDTH**2 * short if rules.bandwidth is None else torch.full_like(short, rules.bandwidth**2)
@@ -124,7 +129,7 @@ class KernelRegression(Learned):
             bandwidths = bandwidths.minimum(_BANDWIDTH**2 * distances[:, :1] + torch.finfo(own.dtype).tiny)
         weights = nadaraya_watson(distances, bandwidths, self.rules.kernel)
 
-        keep = 1 - self.rules.pull
+        keep = self.keep
         indices, changes = (
             torch.cat([neighbours + 1, neighbours], 1),
             torch.cat([weights, -keep * weights], 1),
@@ -168,6 +173,12 @@ class KernelRegression(Learned):
             return distances
         rows = self.down @ distances.reshape(len(self.down), -1)
         return (self.across @ rows.view(len(self.down), len(self.across), -1)).flatten(0, 1)
+
+
+def _video_pull(attractor: Attractor) -> Tensor:
+    """One less the clip's autocorrelation. An offset that outlasts the clip's own shapes shows as a ghost."""
+    variance = attractor.norms.mean()
+    return (attractor.steps().mean() * reciprocal(2 * variance)).clamp(*_PULLS)
 
 
 def nadaraya_watson(distances: Tensor, squared_bandwidth: Tensor, kernel: Kernel) -> Tensor:
