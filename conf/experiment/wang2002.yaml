@@ -5,6 +5,7 @@ defaults:
 
 model:
   temperature: 0.05
+  fine_first: 0.0
   rounds: 10
   max_gap: 0
   own_drift: false

@@ -3,8 +3,9 @@ n_templates: 48      # the most templates, counting each pose as one
 n_coils: 7           # the most bases of a template besides its core
 faintest: 0.08       # least contrast of a base, as a share of the clip's highest
 temperature: 0.0     # of the pursuit; 0 is greedy
+fine_first: 0.6      # how much the pursuit favours small bases
 rounds: 4            # of the four moves and the updates
-max_gap: 4           # frames for which a particle may be hidden
+max_gap: 8           # frames for which a particle may be hidden
 own_drift: true      # each cable keeps its own mean velocity
 bursts: true         # births that came together stay together
 max_seeds: 4096      # lone cables kept in the birth map

@@ -1,7 +1,7 @@
 """The still scene behind the particles, which the paper leaves unstated, and what remains without it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 import torch.nn.functional as F
@@ -14,8 +14,8 @@ _BLOCK_VALUES = 2**22
 _ONE_SIDED = 0.75  # Particles are all light, or all dark, if that side holds this share of the energy.
 
 
-def learn_background(clip: Tensor) -> Tensor:
-    """The temporal median `(C, H, W)`, in the clip's dtype.
+def learn_background(clip: Tensor) -> tuple[Tensor, int]:
+    """The temporal median `(C, H, W)` in the clip's dtype, and whether particles are light (1), dark (-1) or both.
 
     Where particles cover a pixel for most of the time, as at the heart of a firework, the median is part of
     them. So if they are all lighter than the scene it is held down to a low quantile, and vice versa.
@@ -30,10 +30,10 @@ def learn_background(clip: Tensor) -> Tensor:
         lighter, darker = lighter + change.relu().square().sum(), darker + change.neg().relu().square().sum()
     # The typical gap to the quantile is noise, which must not shift the background.
     if lighter > _ONE_SIDED * (lighter + darker):
-        return low + (median - low).clamp_max((median - low).median())
+        return low + (median - low).clamp_max((median - low).median()), 1
     if darker > _ONE_SIDED * (lighter + darker):
-        return high - (high - median).clamp_max((high - median).median())
-    return median.clone()
+        return high - (high - median).clamp_max((high - median).median()), -1
+    return median.clone(), 0
 
 
 def spread_over(clip: Tensor, n_frames: int) -> Tensor:
@@ -47,6 +47,7 @@ class Foreground:
 
     clip: Tensor
     background: Tensor
+    polarity: int = 0
     zoom: int = 1
 
     def __len__(self) -> int:
@@ -71,7 +72,7 @@ class Foreground:
         return torch.cat([self._of(frame[None]) for frame in spread_over(self.clip, n_frames)])
 
     def first(self, n_frames: int) -> "Foreground":
-        return Foreground(self.clip[:n_frames], self.background, self.zoom)
+        return replace(self, clip=self.clip[:n_frames])
 
     def _of(self, frames: Tensor) -> Tensor:
         change = to_float(frames) - to_float(self.background)

@@ -7,6 +7,9 @@ from torch import Tensor
 
 NONE = -1
 
+_BRIEF = 4  # Frames.
+_SLIPS = 0.05
+
 
 class Links(NamedTuple):
     """The hidden variable W. For each moveton: the one before and after it, or `NONE`, and if it is in use."""
@@ -87,6 +90,22 @@ class Tracks(NamedTuple):
         """The first and last row of each cable."""
         lengths = self.lengths
         return lengths.cumsum(0) - lengths, lengths.cumsum(0) - 1
+
+    def without_debris(self, polarity: int) -> "Tracks":
+        """Less the cables that are darker than the background among light particles, or the reverse.
+
+        Brief and mostly hidden ones go too if they hold little energy, for then they are slips of the
+        analysis. In a blizzard they are much of the picture.
+        """
+        lengths = self.lengths
+        seen, energy, brightness = (
+            self.colour.new_zeros(len(lengths)).index_add_(0, self.cable, values * self.seen)
+            for values in (1.0, self.colour.square().sum(1), self.colour.sum(1))
+        )
+        brief = (seen < _BRIEF) | (2 * seen <= lengths)
+        slips = brief & (energy[brief].sum() < _SLIPS * energy.sum())
+        kept = Tracks(*(column[(~slips & (polarity * brightness >= 0))[self.cable]] for column in self))
+        return kept._replace(cable=kept.cable.unique(return_inverse=True)[1])
 
     def steps(self) -> Tensor:
         """Every displacement `(M, 2)` from one frame to the next."""

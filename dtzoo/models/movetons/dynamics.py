@@ -68,7 +68,7 @@ class Dynamics(Learned):
         look_change: Their change from one frame to the next.
         births: P_B, as births in a frame for each pixel, on a coarse grid.
         hazard: P_D, as the chance that a moveton there is in its last frame.
-        hidden: The chance that a moveton is not seen in a frame.
+        hidden: The chance that a moveton goes out of sight, and that it then stays so for another frame.
         crowd: Movetons in a frame for each pixel.
     """
 
@@ -85,7 +85,10 @@ class Dynamics(Learned):
 
     def guess(self, count: float, size: tuple[int, int], like: Tensor) -> None:
         """Start from smooth motion in any direction, for `count` movetons a frame."""
-        self.crowd, self.hidden = like.new_tensor(max(count, 1) / math.prod(size)), like.new_tensor(0.05)
+        self.crowd, self.hidden = (
+            like.new_tensor(max(count, 1) / math.prod(size)),
+            like.new_tensor([0.05, 0.6]),
+        )
         self.hazard = like.new_full(map_size(size), 0.1)
         self.births = self.hazard * self.crowd
         self.first_step.weights, self.first_step.spread = like.new_zeros(3, 2), like.new_full((2,), 5.0)
@@ -110,7 +113,8 @@ class Dynamics(Learned):
         self.next_step.fit(_with_one(step[source[inner]]), step[target[inner]], _LEAST_STEP_NOISE, diagonal)
         change = look[target] - look[source]
         self.look_change.fit(torch.zeros_like(change[:, :1]), change, _LEAST_LOOK_NOISE)
-        self.hidden = ((span - 1).sum() + 0.05 * _PRIOR_CASES * 10) / (span.sum() + _PRIOR_CASES * 10)
+        gaps, unseen = (span > 1).sum(), (span - 1).sum()
+        self.hidden = torch.stack([(gaps + 1) / (len(span) + 20), (unseen - gaps + 6) / (unseen + 10)])
         self.fit_crowd(elements.at(links.active), n_frames, size)
 
         born = links.active & (links.before == NONE) & (frame > 0)
@@ -208,7 +212,9 @@ class Posterior:
         dynamics, future = self.dynamics, self._traits(after, 5)
         span = (self.frame[after] - self.frame[own]).clamp_min(1).float()
         link = now[9] + dynamics.look_change.log_density(future[2:] - now[2:5])
-        link += (span - 1) * dynamics.hidden.log() + (1 - dynamics.hidden).log() - 2 * span.log()
+        vanish, stay = dynamics.hidden
+        gap = (vanish * (1 - stay)).log() + (span - 2) * stay.log() - 2 * span.log()
+        link += torch.where(span > 1, gap, (1 - vanish).log())
         if self.states:
             state, lift = self.states
             link += lift[state[own], state[after]]

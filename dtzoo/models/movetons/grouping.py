@@ -10,8 +10,12 @@ from torch import Tensor
 from dtzoo.models.movetons.dictionary import Bases
 
 _NEIGHBOURS = 8
-_REACH = 3.0  # A coil lies within this many times the sum of its own scale and that of the base it joins.
-_VALLEY = 0.8  # Two bases are two particles if the image between them falls below this share of both.
+_CLIMB = 6  # Steps uphill.
+_REACH = 20.0  # Pixels between summits of one particle.
+_VALLEY = (
+    0.75  # Two summits are two particles if the contrast between them falls below this share of the lower.
+)
+_SUPPORT = 0.45  # A summit is real if it has this share of the height of its bases.
 _FRAME_GAP = 1e5  # Frames lie this far apart in the search tree.
 
 
@@ -55,28 +59,39 @@ def moments_of(bases: Bases) -> Tensor:
     return torch.stack(terms, 1) * bases.energy[:, None]
 
 
-def group(bases: Bases, foreground: Tensor) -> Tensor:
+def group(bases: Bases, foreground: Tensor, polarity: int = 0) -> Tensor:
     """The moveton `(N,)` that each base belongs to, numbered in order of frame.
 
-    A base joins the strongest base near it from which no valley in the `foreground` parts it. One that finds
-    none is a core. `bases` must be in order of frame, and within a frame the strongest must come first.
+    Each base climbs to a summit of the `foreground`'s contrast, and summits that no valley parts are one
+    particle. Its strongest base is the core. A base that only cancels the overshoot of others stands on no
+    summit of its own, and joins the nearest that is higher.
+
+    Args:
+        polarity: 1 if all particles are lighter than the background, -1 if darker, and 0 if there are both.
     """
-    own = torch.arange(len(bases.frame), device=foreground.device)
-    if not len(own):
-        return own
-    other = neighbours(bases.frame, bases.position, bases.frame, bases.position, _NEIGHBOURS + 1)
-    other = torch.where(other < 0, own[:, None], other)
-    offset = bases.position[other] - bases.position[:, None]
-    near = offset.norm(dim=2) < _REACH * (bases.scale[other] + bases.scale[:, None])
-    base, slot = (near & (other < own[:, None])).nonzero().T
-    along = torch.linspace(0, 1, 7, device=own.device)[:, None]
-    path = bases.position[base, None] + along * offset[base, slot, None]
-    profile = _sample(foreground.square().sum(1).sqrt(), bases.frame[base], path)
-    joined = profile.amin(1) >= _VALLEY * profile[:, 0].minimum(profile[:, -1])
-    core = own.scatter_reduce(0, base[joined], other[base, slot][joined], "amin")
-    while not torch.equal(core[core], core):
-        core = core[core]
-    return core.unique(return_inverse=True)[1]
+    if not len(bases.frame):
+        return bases.frame
+    contrast = foreground.square().sum(1).sqrt() * (polarity * foreground.sum(1) >= 0)
+    height, width = contrast.shape[1:]
+    keys, summit_of = _climb(contrast, bases.frame, bases.position).unique(return_inverse=True)
+    frame, y, x = keys // (height * width), keys // width % height, keys % width
+    place, level = torch.stack([x, y], 1).float(), contrast[frame, y, x]
+    own = torch.arange(len(keys), device=keys.device)
+    agreement = (bases.colour * foreground[frame, :, y, x][summit_of]).sum(1).sign()
+    tallest = torch.zeros_like(level).scatter_reduce(0, summit_of, bases.colour.norm(dim=1), "amax")
+    real = (sum_by(summit_of, agreement * bases.energy, len(keys)) > 0) & (level > _SUPPORT * tallest)
+
+    other = neighbours(frame, place, frame, place, _NEIGHBOURS + 1, within=_REACH)
+    rank = torch.empty_like(own).scatter_(0, (level + 2 * real).argsort(stable=True), own)
+    summit, slot = ((other >= 0) & (rank[other] > rank[:, None])).nonzero().T
+    higher, along = other[summit, slot], torch.linspace(0, 1, 9, device=keys.device)[:, None]
+    valley = _sample(contrast, frame[summit], place[summit, None].lerp(place[higher, None], along)).amin(1)
+    joined = (valley >= _VALLEY * level[summit]) | (~real[summit] & real[higher])
+    nearest = torch.full_like(own, _NEIGHBOURS + 1).scatter_reduce(0, summit[joined], slot[joined], "amin")
+    top = torch.cat([other, own[:, None]], 1)[own, nearest]
+    while not torch.equal(top[top], top):
+        top = top[top]
+    return top.unique(return_inverse=True)[1][summit_of]
 
 
 def neighbours(
@@ -96,6 +111,19 @@ def neighbours(
 def sum_by(index: Tensor, values: Tensor, count: int) -> Tensor:
     """The sums of the rows of `values` that share an `index`."""
     return values.new_zeros((count, *values.shape[1:])).index_add_(0, index, values)
+
+
+def _climb(images: Tensor, frame: Tensor, position: Tensor) -> Tensor:
+    """The flat index in `images` `(T, H, W)` that is reached by going uphill from each (x, y)."""
+    height, width = images.shape[1:]
+    around = torch.tensor([0, -1, 1], device=frame.device)
+    x, y = position.round().long().T
+    for _ in range(_CLIMB):
+        rows, columns = (y[:, None] + around).clamp(0, height - 1), (x[:, None] + around).clamp(0, width - 1)
+        index = (((frame[:, None] * height + rows) * width)[..., None] + columns[:, None]).flatten(1)
+        best = index.gather(1, images.flatten()[index].argmax(1, keepdim=True))[:, 0]
+        x, y = best % width, best // width % height
+    return best
 
 
 def _sample(images: Tensor, frame: Tensor, points: Tensor) -> Tensor:

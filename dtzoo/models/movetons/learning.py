@@ -24,7 +24,7 @@ _DIFFUSIONS = 3
 
 @dataclass(frozen=True)
 class Coding:
-    """Frames as bases, in order of frame, with the moveton that owns each and the variance σ₀² left over."""
+    """Frames as bases, with the moveton that owns each and the variance σ₀² left over."""
 
     foreground: Foreground
     bases: Bases
@@ -47,9 +47,7 @@ def encode(
             continue
         frames = foreground.block(start)
         bases, residual = pursuit(frames, temperature, generator)
-        bases = bases.at(bases.energy.argsort(descending=True, stable=True))
-        bases = bases.at(bases.frame.argsort(stable=True))
-        owners.append(group(bases, frames) + n_movetons)
+        owners.append(group(bases, frames, foreground.polarity) + n_movetons)
         found.append(bases._replace(frame=bases.frame + start))
         n_movetons += len(owners[-1].unique())
         n_frames, squares = start + len(frames), squares + float(residual.square().sum())

@@ -55,6 +55,7 @@ class Movetons(Model[Playing]):
         n_coils: The most bases that a template has besides its core.
         faintest: The least contrast of a base, as a share of the clip's highest.
         temperature: Of the pursuit. 0 is greedy, and the paper's is stochastic.
+        fine_first: How much the pursuit favours small bases, which keeps neighbours apart. The paper has 0.
         rounds: Of the four moves and the updates of dynamics and templates.
         max_gap: The frames for which a moveton may be hidden. The paper has 0.
         own_drift: Give each cable its own C, so that near flakes stay faster than far ones. The paper shares C.
@@ -68,6 +69,7 @@ class Movetons(Model[Playing]):
     min_frames = 3
 
     background: Tensor
+    polarity: Tensor
     zoom: Tensor
     settings: Tensor
     birth_map: Tensor
@@ -78,8 +80,9 @@ class Movetons(Model[Playing]):
         n_coils: Index = 7,
         faintest: Share = 0.08,
         temperature: NonNegative = 0.0,
+        fine_first: Share = 0.6,
         rounds: Index = 4,
-        max_gap: Annotated[int, Field(ge=0, le=30)] = 4,
+        max_gap: Annotated[int, Field(ge=0, le=30)] = 8,
         own_drift: bool = True,
         bursts: bool = True,
         max_seeds: Count = 4096,
@@ -89,25 +92,22 @@ class Movetons(Model[Playing]):
         super().__init__()
         self.n_templates, self.n_coils, self.faintest = n_templates, n_coils, faintest
         self.temperature, self.rounds, self.max_gap = temperature, rounds, max_gap
-        self.own_drift, self.bursts = own_drift, bursts
+        self.fine_first, self.own_drift, self.bursts = fine_first, own_drift, bursts
         self.max_seeds, self.max_pixels, self.max_bases = max_seeds, max_pixels, max_bases
         self._forget()
 
     def _forget(self) -> None:
-        self.learns("background", "zoom", "settings", "birth_map")
-        self.pursuit, self.templates, self.dynamics, self.sources = (
-            Pursuit(),
-            Templates(),
-            Dynamics(),
-            Sources(),
-        )
+        self.learns("background", "polarity", "zoom", "settings", "birth_map")
+        self.pursuit, self.templates = Pursuit(self.fine_first), Templates()
+        self.dynamics, self.sources = Dynamics(), Sources()
         self._analysis: pictures.Analysis | None = None
 
     # Learning
 
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         self._forget()
-        self.background = learn_background(clip)
+        self.background, polarity = learn_background(clip)
+        self.polarity = torch.tensor(polarity)
         self.zoom = torch.tensor(math.ceil(math.sqrt(math.prod(clip.shape[2:]) / self.max_pixels)))
         self.settings = torch.tensor([1.0, 0.0, 1.0, 0.0], dtype=torch.float64)
         self.pursuit.calibrate(self._foreground(clip).sample(_CALIBRATION_FRAMES), self.faintest)
@@ -147,7 +147,8 @@ class Movetons(Model[Playing]):
         for done in monitor.track("refining", range(1, self.rounds + 1)):
             history.append(learner.refine((self.rounds - done) / max(self.rounds - 1, 1), self.max_gap))
         learner.finish(self.n_coils)
-        return pictures.Analysis(learner.tracks().to("cpu"), n_frames, len(coding.owner), history, None)
+        tracks = learner.tracks().to("cpu").without_debris(int(self.polarity))
+        return pictures.Analysis(tracks, n_frames, len(coding.owner), history, None)
 
     def analysis(self, frames: Frames) -> pictures.Analysis:
         """What the fit to `frames` found. A checkpoint does not hold it, so a loaded model works it out again."""
@@ -242,7 +243,7 @@ class Movetons(Model[Playing]):
         ]
 
     def _foreground(self, clip: Tensor) -> Foreground:
-        return Foreground(clip, self.background, int(self.zoom))
+        return Foreground(clip, self.background, int(self.polarity), int(self.zoom))
 
     @property
     def _size(self) -> tuple[int, int]:

@@ -105,6 +105,7 @@ class Population:
             ones,
             0 * ones,
             0 * ones,
+            ones,
             seeds.poses,
             tracks.colour[last],
         )
@@ -260,7 +261,7 @@ class Population:
         rows, speed = rows.clone(), self.controls.speed
         age, pose, seeds = rows[:, _AGE], rows[:, _POSE], Seeds.of(rows[:, _SEED])
         luck, choice, change = uniform(generator, (3, len(rows)), rows)
-        kick = self.noise * normal(generator, (len(rows), 2), rows)
+        kick = seeds.restless[:, None] * self.noise * normal(generator, (len(rows), 2), rows)
         seeds.velocity.copy_(seeds.drift.lerp(seeds.velocity, self.memory) + kick)
         seeds.position.add_(seeds.velocity, alpha=speed)
         age += speed

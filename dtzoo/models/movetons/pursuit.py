@@ -41,6 +41,10 @@ _GREY_LEVEL = 1 / 255
 class Pursuit(Learned):
     """Codes foreground frames as bases.
 
+    Args:
+        fine_first: Rivals are ranked by energy ÷ scale to this power. At 0, one wide atom often takes two
+            neighbouring particles at once.
+
     Attributes:
         axes: The principal colours `(C, C)`, one a row, the strongest first.
         n_searched: How many of them the search looks at. Coefficients are always in full colour.
@@ -51,8 +55,9 @@ class Pursuit(Learned):
     n_searched: Tensor
     thresholds: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, fine_first: float = 0.0) -> None:
         super().__init__()
+        self.fine_first = fine_first
         self.learns("axes", "n_searched", "thresholds")
 
     def calibrate(self, frames: Tensor, faintest: float) -> None:
@@ -84,7 +89,9 @@ class Pursuit(Learned):
         At `temperature` 0 the best atom of each neighbourhood is taken. Above it, one is drawn with
         probability ∝ (energy removed)^(1 / temperature).
         """
-        search = _Search(self._rotate(frames), self.thresholds.tolist(), int(self.n_searched))
+        search = _Search(
+            self._rotate(frames), self.thresholds.tolist(), int(self.n_searched), self.fine_first
+        )
         bases = search.run(temperature, generator)
         residual = torch.einsum("tahw,ac->tchw", search.canvas.frames, self.axes)
         # An edge turned half round is its own negative, so all can take the sign of the particles.
@@ -114,8 +121,8 @@ class _Peaks(NamedTuple):
 
 
 class _Search:
-    def __init__(self, frames: Tensor, thresholds: list[float], channels: int) -> None:
-        self.size = frames.shape[-2:]
+    def __init__(self, frames: Tensor, thresholds: list[float], channels: int, fine_first: float) -> None:
+        self.size, self.fine_first = frames.shape[-2:], fine_first
         self.canvas, self.thresholds, self.channels = Canvas(frames), thresholds, channels
         self.n_tiles = [-(-side // _TILE) for side in self.size]
         self.cells = (len(frames), *(n * _TILE // _CELL for n in self.n_tiles))
@@ -191,7 +198,9 @@ class _Search:
         self, peaks: dict[int, _Peaks], temperature: float, generator: torch.Generator | None
     ) -> dict[int, _Peaks]:
         """The peaks that beat all those which they overlap."""
-        merit = torch.cat([some.energy for some in peaks.values()]).log()
+        merit = torch.cat(
+            [some.energy / SCALES[level] ** self.fine_first for level, some in peaks.items()]
+        ).log()
         if temperature:
             merit -= temperature * uniform(generator, merit.shape, merit).clamp_min(1e-9).log().neg().log()
         # Ranks cannot tie, as the energies of a symmetric spot do.

@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.frames import to_float
+from dtzoo.models.movetons.cables import rank_within
 from dtzoo.models.movetons.dictionary import BLOB, EDGE, Bases
 from dtzoo.models.movetons.grouping import sum_by
 from dtzoo.models.movetons.population import Sightings
@@ -22,7 +23,8 @@ _SHIFT = 14
 _CPU_BLOCK, _GPU_BLOCK = 2**20, 2**26
 _PAPER, _INK = (0.97, 0.96, 0.92), 0.8
 _STROKE = 0.45  # Half the width of the pen, in pixels of the analysis.
-_SKETCHED = 0.12  # A coil with less than this share of its template's energy is not sketched.
+_ROUND = 0.25  # A template is round if its principal moments differ by less than this share of their sum.
+_SKETCHED = 0.04  # A coil with less than this share of its template's energy is not sketched.
 
 
 class Sheet(NamedTuple):
@@ -42,9 +44,7 @@ class Painter:
             self.background = self.background.new_tensor(_PAPER[: len(background)])[:, None, None].expand_as(
                 background
             )
-            parts = parts.at(
-                parts.energy >= _SKETCHED * sum_by(parts.frame, parts.energy, count)[parts.frame]
-            )
+            parts = _symbols(parts, count)
         span = torch.arange(-RADIUS, RADIUS + 1, device=background.device).float()
         energy = self._images(parts, count, span).square()
         ring = span.abs()[:, None].maximum(span.abs())
@@ -128,6 +128,20 @@ class Painter:
         if self.sketch:
             return sum_by(parts.frame, _strokes(parts, span), count).clamp_max(1)
         return sum_by(parts.frame, parts.values(span[None], span[None]) * parts.colour[..., None], count)
+
+
+def _symbols(parts: Bases, count: int) -> Bases:
+    """The bases worth a stroke. A round template is one blob, even where crossed bars make it up."""
+    span = torch.arange(-RADIUS, RADIUS + 1, device=parts.frame.device).float()
+    mass = sum_by(parts.frame, parts.values(span[None], span[None]) * parts.colour[..., None], count).square()
+    x, y = span, span[:, None]
+    spread, stretch, shear = ((mass * term).sum((1, 2)) for term in (x**2 + y**2, x**2 - y**2, 2 * x * y))
+    is_round = (torch.hypot(stretch, shear) < _ROUND * spread)[parts.frame]
+    geometry = F.pad(spread.sqrt()[parts.frame, None], (3, 0))
+    rings = parts._replace(kind=torch.full_like(parts.kind, BLOB), geometry=geometry)
+    is_core = rank_within(parts.frame) == 0
+    strong = (parts.energy >= _SKETCHED) & (parts.colour[:, 0] > 0)
+    return Bases.join([rings.at(is_round & is_core), parts.at(~is_round & (is_core | strong))])
 
 
 def _strokes(parts: Bases, span: Tensor) -> Tensor:

@@ -20,6 +20,7 @@ from dtzoo.models.movetons.grouping import sum_by
 N_POSES = 5
 
 _SETTLED = 3  # Frames after which a cable's direction can be trusted.
+_HEADING = 3.0  # Pixels that a cable must cover towards a border to count as crossing it.
 _MATURE = 8  # Deaths before this age are mostly failures to track, and say little of a cable that has lasted.
 _RARE_POSE = 0.1
 _FEW_BIRTHS = 8
@@ -40,6 +41,7 @@ class Seeds(NamedTuple):
         enters: 1 if it came in over the border.
         fade: The relative change of strength over its life.
         delay: Frames between the start of its burst and its birth.
+        restless: How far its steps strayed from the drift, as a factor on the shared noise.
         poses: Its commonest templates, padded with the first.
     """
 
@@ -51,6 +53,7 @@ class Seeds(NamedTuple):
     enters: Tensor
     fade: Tensor
     delay: Tensor
+    restless: Tensor
     poses: Tensor
     colour: Tensor
 
@@ -59,9 +62,9 @@ class Seeds(NamedTuple):
         """Views of the columns of `table`."""
         return cls(
             *table[:, :6].split(2, 1),
-            *table[:, 6:11].T,
-            table[:, 11 : 11 + N_POSES],
-            table[:, 11 + N_POSES :],
+            *table[:, 6:12].T,
+            table[:, 12 : 12 + N_POSES],
+            table[:, 12 + N_POSES :],
         )
 
     def table(self) -> Tensor:
@@ -107,7 +110,9 @@ class Sources(Learned):
         seeds = seeds_of(tracks, n_frames, size)
         if not own_drift:
             seeds = seeds._replace(drift=_mean_step(tracks).expand_as(seeds.drift))
-        self.memory, self.noise = _fit_wander(tracks, seeds.drift)
+        self.memory, self.noise, restless = _fit_wander(tracks, seeds.drift)
+        if own_drift:
+            seeds = seeds._replace(restless=restless)
         self.hazard = _fit_hazard(tracks, seeds, n_frames, size)
         self.horizon = torch.tensor(n_frames)
 
@@ -140,13 +145,16 @@ def seeds_of(tracks: Tracks, n_frames: int, size: tuple[int, int]) -> Seeds:
             steps > 0, (position[stop] - position[start]) / steps.clamp_min(1), _mean_step(tracks)
         )
 
-    def beyond(place: Tensor) -> Tensor:
-        return (life >= _SETTLED) & ((place < 1) | (place > place.new_tensor(size[::-1]) - 2)).any(1)
+    def crosses(place: Tensor, step: Tensor) -> Tensor:
+        """Whether two more steps pass a border that the cable is heading for, and does not merely graze."""
+        ahead, corner = place + 2 * step, place.new_tensor(size[::-1]) - 1
+        passes = torch.where(step < 0, ahead < 1, ahead > corner - 1) & (
+            step.abs() * life[:, None] > _HEADING
+        )
+        return passes.any(1) & (life >= _SETTLED)
 
     opening, closing = pace(first, last.minimum(first + 6)), pace(first.maximum(last - 6), last)
-    outlives = beyond(position[last] + 2 * closing) | (
-        (life >= _SETTLED) & (tracks.frame[last] == n_frames - 1)
-    )
+    outlives = crosses(position[last], closing) | ((life >= _SETTLED) & (tracks.frame[last] == n_frames - 1))
     colour = sum_by(cable, tracks.colour, len(life)) / life[:, None]
     progress = (tracks.frame - tracks.frame[first][cable] + 0.5) / life[cable] - 0.5
     strength = tracks.colour.norm(dim=1)
@@ -155,7 +163,7 @@ def seeds_of(tracks: Tracks, n_frames: int, size: tuple[int, int]) -> Seeds:
     uses = sum_by(cable * n_states + tracks.state, torch.ones_like(strength), len(life) * n_states)
     uses, poses = uses.view(-1, n_states).topk(N_POSES)
     poses = torch.where(uses >= _RARE_POSE * life[:, None], poses, poses[:, :1])
-    enters = beyond(position[first] - 2 * opening)
+    enters = crosses(position[first], -opening)
     return Seeds(
         position[first],
         opening,
@@ -165,6 +173,7 @@ def seeds_of(tracks: Tracks, n_frames: int, size: tuple[int, int]) -> Seeds:
         enters,
         fade.clamp(-1.8, 1.8),
         0 * life,
+        torch.ones(len(life)),
         poses,
         colour,
     )
@@ -202,8 +211,8 @@ def _mean_step(tracks: Tracks) -> Tensor:
     return steps.sum(0) / max(len(steps), 1)
 
 
-def _fit_wander(tracks: Tracks, drift: Tensor) -> tuple[Tensor, Tensor]:
-    """The memory and noise of the steps about their drift.
+def _fit_wander(tracks: Tracks, drift: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The memory and noise of the steps about their drift, and each cable's own factor on that noise.
 
     An error in one position enters two consecutive steps, and would be replayed as trembling. It leaves the
     covariances at lags of 2 and more alone, so the chain is fitted to those.
@@ -212,12 +221,14 @@ def _fit_wander(tracks: Tracks, drift: Tensor) -> tuple[Tensor, Tensor]:
     deviation = tracks.position.diff(dim=0) - drift[cable[:-1]]
     row = (cable[_LAGS[1] + 1 :] == cable[: -_LAGS[1] - 1]).nonzero()[:, 0]
     if len(row) < 10:
-        return torch.zeros(2), torch.zeros(2)
+        return torch.zeros(2), torch.zeros(2), torch.ones(len(drift))
     limit = 4 * deviation[row].abs().kthvalue(len(row) * 3 // 4, dim=0).values  # Wrong links are outliers.
     deviation = deviation.clamp(-limit, limit)
     near, far = ((deviation[row] * deviation[row + lag]).mean(0).clamp_min(1e-12) for lag in _LAGS)
     memory = ((far / near) ** (1 / (_LAGS[1] - _LAGS[0]))).clamp(0.7, 0.99)
-    return memory, (near / memory ** _LAGS[0] * (1 - memory.square())).sqrt()
+    own = sum_by(cable[row], (deviation[row] * deviation[row + _LAGS[0]]).sum(1), len(drift)) / near.sum()
+    restless = (own.relu() / (torch.bincount(cable[row], minlength=len(drift)) + 1)).sqrt().clamp_max(3)
+    return memory, (near / memory ** _LAGS[0] * (1 - memory.square())).sqrt(), restless
 
 
 def _fit_hazard(tracks: Tracks, seeds: Seeds, n_frames: int, size: tuple[int, int]) -> Tensor:

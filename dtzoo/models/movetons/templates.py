@@ -9,7 +9,7 @@ from torch import Tensor
 from dtzoo.models.core.learned import Learned
 from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Links, rank_within
-from dtzoo.models.movetons.dictionary import SCALES, Bases, Canvas, reconstruct
+from dtzoo.models.movetons.dictionary import SCALES, Bases, Canvas
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.models.movetons.pursuit import Pursuit
 from dtzoo.ops.neighbors import distances_between
@@ -22,6 +22,7 @@ _PROBES = (-10.0, -6.0, -3.6, -2.1, -1.0, 0.0, 1.0, 2.1, 3.6, 6.0, 10.0)
 _CLUSTERED = 20_000
 _MEMBERS = 8  # There is at most one template for this many movetons.
 _AVERAGED = 100
+_POLISH_STEPS, _NUDGE = 6, 1e-3
 _BATCH = 4096
 
 
@@ -103,15 +104,10 @@ class Templates(Learned):
         parts, _ = pursuit(images[:, None])
         parts = parts.at(parts.energy.argsort(descending=True, stable=True))
         parts = parts.at(rank_within(parts.frame) <= n_coils)
-        norms = reconstruct(parts, len(images), images.shape[1:]).flatten(1).norm(dim=1)
-        geometry = parts.geometry - parts.geometry.new_tensor([RADIUS, RADIUS, 0, 0])
-        columns = [
-            parts.frame[:, None],
-            parts.kind[:, None],
-            geometry,
-            parts.colour / norms[parts.frame, None],
-        ]
-        self.parts = torch.cat(columns, 1)
+        parts = _polish(
+            parts._replace(geometry=parts.geometry - images.new_tensor([RADIUS, RADIUS, 0, 0])), images
+        )
+        self.parts = torch.column_stack([parts.frame, parts.kind, parts.geometry, parts.colour])
 
 
 class Members(NamedTuple):
@@ -139,14 +135,56 @@ def _mean_images(foreground: Foreground, bases: Bases, owner: Tensor, members: M
         residual = Canvas(frames)
         residual.subtract(bases.at(within)._replace(frame=bases.frame[within] - start))
         index = (within & chosen[owner]).nonzero()[:, 0]
-        own, parts = owner[index], bases.at(index)
-        values = parts.values(centre[own, :1] + span, centre[own, 1:] + span)
-        images.index_add_(0, state[own], values * (parts.colour * colour[own]).sum(1)[:, None, None])
-        own = own.unique()
+        own, slot = owner[index].unique(return_inverse=True)
         pixel = residual.nearest_pixel(centre[own])
         windows = residual.read(elements.frame[own] - start, pixel, RADIUS)
-        images.index_add_(0, state[own], torch.einsum("cnyx,nc->nyx", windows, colour[own]))
+        windows.index_add_(1, slot, residual.draw(bases.at(index), pixel[slot], RADIUS))
+        # Sinc interpolation centres each window without the blur that would fatten a small flake.
+        across, down = torch.sinc((centre[own] - pixel).T[..., None, None] + span[:, None] - span)
+        windows = down @ torch.einsum("cnyx,nc->nyx", windows, colour[own]) @ across.mT
+        images.index_add_(0, state[own], windows)
+    images *= (3 - 3 * torch.hypot(span, span[:, None]) / RADIUS).clamp(0, 1)
     return F.normalize(images.flatten(1), dim=1).view_as(images)
+
+
+def _polish(parts: Bases, images: Tensor) -> Bases:
+    """Fit the place, orientation, scale and coefficient of all `parts` to `images`, by Levenberg-Marquardt.
+
+    The dictionary is discrete, so pursuit alone leaves corners on a round flake. The result has unit norm.
+    """
+    span = torch.arange(-RADIUS, RADIUS + 1, device=images.device).float()[None]
+    count, slot, images = len(images), rank_within(parts.frame), images.flatten(1)
+
+    def draw(values: Tensor) -> Tensor:
+        return parts._replace(geometry=values[:, :4]).values(span, span).flatten(1) * values[:, 4:]
+
+    def error(drawn: Tensor) -> Tensor:
+        return images - sum_by(parts.frame, drawn, count)
+
+    values, damping = torch.cat([parts.geometry, parts.colour], 1), images.new_full((count, 1), 0.1)
+    values[:, 3].clamp_min_(SCALES[1])  # A finer base would twinkle as it crosses the pixel grid.
+    nudges = _NUDGE * torch.eye(5, device=images.device)
+    slopes = images.new_zeros(count, int(slot.max()) + 1, 5, images.shape[1])
+    for _ in range(_POLISH_STEPS):
+        drawn = draw(values)
+        slopes[parts.frame, slot] = (
+            torch.stack([draw(values + nudge) - drawn for nudge in nudges], 1) / _NUDGE
+        )
+        jacobian, missed = slopes.flatten(1, 2), error(drawn)
+        normal = jacobian @ jacobian.mT
+        normal = normal + torch.diag_embed(damping * (normal.diagonal(dim1=1, dim2=2) + 0.01))
+        trial = (
+            values
+            + torch.linalg.solve(normal, jacobian @ missed[..., None]).view(count, -1, 5)[parts.frame, slot]
+        )
+        trial[:, 3].clamp_(SCALES[1], SCALES[-1])
+        better = error(draw(trial)).norm(dim=1, keepdim=True) < missed.norm(dim=1, keepdim=True)
+        values, damping = (
+            torch.where(better[parts.frame], trial, values),
+            torch.where(better, damping / 3, damping * 8),
+        )
+    norms = (images - error(draw(values))).norm(dim=1, keepdim=True)
+    return parts._replace(geometry=values[:, :4], colour=values[:, 4:] / norms[parts.frame])
 
 
 def _thinned(rows: Tensor) -> Tensor:

@@ -10,6 +10,7 @@ from dtzoo.models.movetons.grouping import Elements, neighbours
 _COARSEST = 24  # Movetons in a frame at the first level, and the factor between levels.
 _GROWTH = 3
 _SEARCHED, _KEPT = 20, 7  # Successors of a moveton that are looked at, and that stay in the running.
+_GATE = 16.0  # Spreads of the first step.
 _PASSES = 16
 _BATCH = 4096
 _IMPOSSIBLE = -1e6
@@ -73,7 +74,7 @@ def _shortlist(posterior: Posterior) -> tuple[Tensor, Tensor]:
     """Likely first steps, the best first, with at most `_KEPT` from or to any moveton."""
     frame, spread = posterior.frame, posterior.dynamics.first_step.spread
     position, step = posterior.position, posterior.expected_step
-    target = neighbours(frame, position / spread, frame + 1, (position + step) / spread, _SEARCHED)
+    target = neighbours(frame, position / spread, frame + 1, (position + step) / spread, _SEARCHED, _GATE)
     own = torch.arange(len(frame), device=frame.device)[:, None]
     parts = zip(own.split(_BATCH), target.split(_BATCH), strict=True)
     merit = torch.cat([posterior.first_link(some, others) for some, others in parts])
