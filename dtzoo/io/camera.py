@@ -12,6 +12,11 @@ _TILE, _REACH = 18, 7  # A tile's side, and the longest shift looked for, in pix
 _SHIFTS = 2 * _REACH + 1
 _LAGS = (1, 3, 8, 24)  # A shake shows between near frames, and a slow pan only between far ones.
 _RIGID = 0.85  # A tile that correlates this well with its later self has not deformed.
+_LASTING_LAG, _LASTING = 16, 0.5  # A scene keeps this correlation with itself over this many frames.
+_SURELY_RIGID = 0.975  # No flow comes this close.
+_CLEAR = (
+    0.01  # Stronger detail counts no more than this, so that a bright flame cannot outvote its background.
+)
 _FAINTEST = 0.001  # The RMS detail below which a tile is blank.
 
 
@@ -22,20 +27,44 @@ def moving_spans(frames: Tensor) -> list[tuple[int, int]]:
     detail = _blurred(frames, 0.8) - _blurred(frames, 2.5)
     corners = _corners(frames.shape[1], frames.shape[2])
     motions = _motions(corners)
-    pairs = []
+    likely: list[tuple[int, int]] = []
+    sure: list[tuple[int, int]] = []
     for lag in (lag for lag in _LAGS if lag < len(frames)):
         for firsts in torch.arange(0, len(frames) - lag, max(lag // 2, 2)).split(64):
-            moved = _camera_moved(_correlations(detail[firsts], detail[firsts + lag], corners), motions)
-            pairs += [(first, first + lag) for first in firsts[moved].tolist()]
-    return _joined(pairs)
+            correlations = _correlations(detail[firsts], detail[firsts + lag], corners)
+            for found, rigid in ((likely, _RIGID), (sure, _SURELY_RIGID)):
+                moved = _camera_moved(correlations, motions, rigid)
+                found += [(first, first + lag) for first in firsts[moved].tolist()]
+    return [
+        (first, last)
+        for first, last in _joined(likely)
+        if sum(first <= start < last for start, _ in sure) >= 3 or _endures(detail[first : last + 1])
+    ]
 
 
-def _camera_moved(correlations: Tensor, motions: Tensor) -> Tensor:
+def _endures(detail: Tensor) -> bool:
+    """Whether the scene is still there some frames later, wherever it has moved. A flow is not."""
+    lag = min(_LASTING_LAG, len(detail) - 1)
+    firsts = torch.linspace(0, len(detail) - 1 - lag, 16).long()
+    before, after = ((detail[times] / _CLEAR).tanh() for times in (firsts, firsts + lag))
+    size = [2 * side for side in detail.shape[1:]]
+
+    def overlaps(one: Tensor, other: Tensor) -> Tensor:
+        return torch.fft.irfft2(torch.fft.rfft2(one, size).conj() * torch.fft.rfft2(other, size))
+
+    whole = torch.ones_like(before[0])
+    energies = overlaps(before.square(), whole) * overlaps(whole, after.square())
+    correlations = overlaps(before, after) * energies.clamp_min(1e-12).rsqrt()
+    peaks = (correlations * (overlaps(whole, whole) > 0.3 * whole.numel())).amax((1, 2))
+    return bool(peaks.quantile(0.75) > _LASTING)
+
+
+def _camera_moved(correlations: Tensor, motions: Tensor, rigid: float) -> Tensor:
     """For each pair of frames, whether one of `motions` wins the vote of the tiles against standing still."""
     tiles = correlations.shape[1]
     moved = correlations.gather(2, motions.expand(len(correlations), -1, -1))
     still = correlations[:, :, _SHIFTS**2 // 2, None]
-    ayes = ((moved > _RIGID) & (moved > still + 0.15)).sum(1)
+    ayes = ((moved > rigid) & (moved > still + 0.15)).sum(1)
     noes = ((still > _RIGID) & (still > moved + 0.05)).sum(1)
     return ((ayes >= 0.3 * tiles) & (4 * noes < ayes)).any(1)
 

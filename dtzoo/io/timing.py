@@ -74,4 +74,4 @@ def _brisk_period(durations: np.ndarray) -> float:
 def _round_rate(measured: float, stated: Iterable[float], tolerance: float) -> float:
     """The first stated, whole or NTSC rate within a relative `tolerance` of the measured one."""
     rates = [*stated, round(measured), round(measured * 1.001) * 1000 / 1001]
-    return float(next((rate for rate in rates if abs(rate / measured - 1) < tolerance), measured))
+    return float(next((rate for rate in rates if abs(rate / measured - 1) < tolerance), round(measured, 9)))
