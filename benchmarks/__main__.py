@@ -9,7 +9,7 @@ from pathlib import Path
 from dtzoo.checks import unknown
 
 _FOLDER = Path(__file__).parent
-_HELPERS = ("measure", "__main__")
+_HELPERS = ("measure", "experiments", "__init__", "__main__")
 # Some machines pin NumPy's BLAS to an old kernel, which would slow the peers.
 _BLAS_PINS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
@@ -17,7 +17,7 @@ _BLAS_PINS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 def benchmark_names() -> list[str]:
     """The modules that are benchmarks, the harness over all models first."""
     paths = (path.relative_to(_FOLDER).with_suffix("") for path in _FOLDER.rglob("*.py"))
-    names = [".".join(path.parts) for path in paths if path.name not in (*_HELPERS, "__init__")]
+    names = [".".join(path.parts) for path in paths if path.name not in _HELPERS]
     return sorted(names, key=lambda name: ("." in name, name))
 
 

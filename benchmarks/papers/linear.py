@@ -12,7 +12,7 @@ from dtzoo.metrics import compression, mse, psnr, split
 from dtzoo.models.hosvd import HOSVD
 from dtzoo.models.lds import LDS
 
-SPEEDS = (-3, -2, -1, -0.5, -0.1, 0.1, 0.5, 2, 3)
+SPEEDS = (-3, -2, -1, -0.5, -0.25, 0.25, 0.5, 1.5, 2, 3)
 
 
 def amplitudes(clip: Tensor) -> dict[str, float]:

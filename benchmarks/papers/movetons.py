@@ -123,7 +123,7 @@ def main() -> None:
         for case, figures in cases.items()
         for measure, value in figures.items()
     ]
-    record("papers_movetons", rows)
+    record("movetons", rows)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """A whole fit of `manifold` against its EM alone, run on the pixels."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -51,7 +52,7 @@ def compare(case: str, name: str, clip: Tensor) -> list[Ratio]:
     _, basis, states, _ = pca(clip.flatten(1), len(clip) - 1)
     points = add_bridges(states, model.n_bridges).points
     pixels, start = points @ basis.double(), cluster(points, n_components)
-    references = {
+    references: dict[str, Callable[[], object]] = {
         "its own k-means and EM on pixels": partial(in_pixels, pixels, n_components, n_axes, rounds),
         "NumPy EM on pixels, without k-means": partial(
             numpy_em, pixels.numpy(), start.numpy(), n_axes, rounds

@@ -73,7 +73,7 @@ def main() -> None:
     rows = pursuit_rows("generated snow", snow(40).frames) + pursuit_rows(
         "snow_on_blue", clips["snow_on_blue"]
     )
-    record("speed_movetons", rows + [synthesis_row(name, clip) for name, clip in clips.items()])
+    record("movetons_speed", rows + [synthesis_row(name, clip) for name, clip in clips.items()])
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ def direct_search(patches: list[Tensor], by_products: bool) -> None:
 
 
 def scipy_choice(x: np.ndarray, max_delay: int = 14, max_span: int = 29) -> tuple[int, int]:
-    """τ and d of one pixel. Each search stops at its answer, and Cao's mean is over 32 vectors, as dtzoo's."""
+    """τ and d of one pixel. Each search stops at its answer, and Cao's mean takes 32 vectors, as ours."""
 
     def information(lag: int) -> float:
         joint = np.histogram2d(x[:-lag], x[lag:], bins=5)[0]

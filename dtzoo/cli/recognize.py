@@ -65,7 +65,7 @@ def _read(path: Path, options: dict[str, Any]) -> Tensor:
     return as_frames(read_clip(path, **options).frames, f"clip '{path}'", MIN_FRAMES)
 
 
-def _recognizer(config: dict[str, Any], job: Job, **changes: str) -> Recognizer:
+def _recognizer(config: dict[str, Any], job: Job, **changes: Any) -> Recognizer:
     arguments = {key: config[key] for key in ("method", "n_states", "horizon", "basis")}
     return Recognizer(**arguments | changes, device=job.device)
 

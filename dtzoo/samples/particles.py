@@ -51,7 +51,7 @@ def snow_scene(
     spacing: Count = 22,
     noise: NonNegative = 0.015,
 ) -> Scene:
-    """Flakes about `spacing` pixels apart that enter at the top. Near ones are larger, and overtake far ones."""
+    """Flakes about `spacing` pixels apart that enter at the top. Near ones are larger and faster."""
     generator, (height, width) = seeded(seed), size
     lead = height + 2 * _RADIUS  # Frames in which the slowest flake crosses.
     count = max(round(2.2 * (width + 40) / spacing**2 * (n_frames + lead)), 1)

@@ -117,7 +117,7 @@ def close_loops(runs: Sequence[Track], rows_of: Callable[[int], Tensor], n_frame
 
 
 def _close(run: Track, rows: Tensor, n_frames: int) -> tuple[Track, Tensor]:
-    """The loop, and the squared step into each of its first frames (infinite for the others)."""
+    """The loop, and the cost of starting at each of its first frames."""
     rows = rows - rows.mean(0)
     step = float(rows.diff(dim=0).square_().sum(1).mean()) + TINY
     start, length, mismatch = _best_return(run, rows, step, n_frames)
@@ -157,9 +157,9 @@ def _best_return(run: Track, rows: Tensor, step: float, n_frames: int) -> tuple[
 
 
 def _first_steps(loop: Track, rows: Tensor, n_steps: int = 64) -> Tensor:
-    """The squared steps into the first frames of a loop."""
+    """The squared steps into the first frames of a loop. A fade makes a poor start, so it counts more."""
     first = loop.at(torch.arange(-1, min(len(loop.frames), n_steps), device="cpu"))
-    return blend(first, rows).diff(dim=0).square().sum(1).cpu()
+    return blend(first, rows).diff(dim=0).square().sum(1).cpu() / first.weights[1:].amax(1)
 
 
 def blend(track: Track, rows: Tensor) -> Tensor:

@@ -11,11 +11,12 @@ from dtzoo.frames import to_float
 
 _SAMPLED_FRAMES = 63
 _BLOCK_VALUES = 2**22
+_SPARSE, _FAIRLY_SPARSE, _SKEWED = 10.0, 4.5, 0.5
 _ONE_SIDED = 0.75  # Particles are all light, or all dark, if that side holds this share of the energy.
 
 
 def learn_background(clip: Tensor) -> tuple[Tensor, int]:
-    """The temporal median `(C, H, W)` in the clip's dtype, and whether particles are light (1), dark (-1) or both.
+    """The temporal median `(C, H, W)`, and whether particles are light (1), dark (-1) or both (0).
 
     Where particles cover a pixel for most of the time, as at the heart of a firework, the median is part of
     them. So if they are all lighter than the scene it is held down to a low quantile, and vice versa.
@@ -34,6 +35,24 @@ def learn_background(clip: Tensor) -> tuple[Tensor, int]:
     if darker > _ONE_SIDED * (lighter + darker):
         return high - (high - median).clamp_max((high - median).median()), -1
     return median.clone(), 0
+
+
+def looks_like_particles(frames: Tensor) -> bool:
+    """Whether the fine detail of foreground `frames` is sparse, and if only fairly so, also of one sign.
+
+    Waves, smoke and noise are close to Gaussian within any neighbourhood: kurtosis 3, and no skew.
+    """
+
+    def blur(images: Tensor, side: int) -> Tensor:
+        for _ in range(2):
+            images = F.avg_pool2d(F.pad(images, (side // 2,) * 2 + (0, 0), mode="replicate"), (1, side), 1).mT
+        return images
+
+    grey = frames.mean(1, keepdim=True)
+    detail = grey - blur(grey, 15)
+    kurtosis = detail.pow(4).sum() / blur(detail.square(), 31).square().sum()
+    skew = detail.pow(3).sum().abs() / detail.abs().pow(3).sum()
+    return bool(kurtosis > _SPARSE or (kurtosis > _FAIRLY_SPARSE and skew > _SKEWED))
 
 
 def spread_over(clip: Tensor, n_frames: int) -> Tensor:

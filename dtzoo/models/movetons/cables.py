@@ -12,7 +12,7 @@ _SLIPS = 0.05
 
 
 class Links(NamedTuple):
-    """The hidden variable W. For each moveton: the one before and after it, or `NONE`, and if it is in use."""
+    """The hidden W. For each moveton: the one before and after it, or `NONE`, and if it is in use."""
 
     before: Tensor
     after: Tensor

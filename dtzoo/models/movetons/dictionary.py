@@ -57,7 +57,7 @@ class Bases(NamedTuple):
         return Bases(*(field[index] for field in self))
 
     def values(self, x: Tensor, y: Tensor) -> Tensor:
-        """Each base function, without its colour, on the grid of `x` `(N, W)` and `y` `(N, H)`: `(N, H, W)`."""
+        """The base functions `(N, H, W)`, without colour, on the grid of `x` `(N, W)` and `y` `(N, H)`."""
         length, width, surround, frequency, phase = x.new_tensor(_FORMS)[self.kind].T[..., None, None]
         centre_x, centre_y, angle, scale = self.geometry.T[..., None, None]
         dx, dy = (x[:, None] - centre_x) / scale, (y[..., None] - centre_y) / scale

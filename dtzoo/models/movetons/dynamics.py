@@ -52,10 +52,9 @@ class Regression(Learned):
         size = len(errors)
         constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
         constant -= size / 2 * math.log(_FREEDOM * math.pi)
-        squares = sum((error / spread).square_() for error, spread in zip(errors, self.spread, strict=True))
-        return (squares / _FREEDOM + 1).log_() * (-(_FREEDOM + size) / 2) + (
-            constant - self.spread.log().sum()
-        )
+        squares = (errors / self.spread.view(-1, *[1] * (errors.ndim - 1))).square_().sum(0)
+        tail = (squares / _FREEDOM + 1).log_() * (-(_FREEDOM + size) / 2)
+        return tail + (constant - self.spread.log().sum())
 
 
 class Dynamics(Learned):
@@ -164,7 +163,7 @@ class Posterior:
         self.columns = self.describe(elements)
 
     def describe(self, elements: Elements) -> Tensor:
-        """Rows `(10, N)`: position (2), look (3), first step (2), and log chances of birth, death and survival."""
+        """`(10, N)`: position (2), look (3), first step (2), log chances of birth, death and survival."""
         dynamics, position, look = self.dynamics, elements.position, elements.look
         birth = torch.where(elements.frame == 0, dynamics.crowd, look_up(dynamics.births, position)).log()
         birth += dynamics.look.log_density((look - dynamics.look.weights).T)

@@ -41,7 +41,8 @@ def encode(
     monitor: Monitor,
 ) -> Coding:
     """Pursue and group, from the first frame until the last or until there are `max_bases`."""
-    found, owners, squares, n_movetons, n_frames = [], [], 0.0, 0, 0
+    owners: list[Tensor] = []
+    found, squares, n_movetons, n_frames = [], 0.0, 0, 0
     for start in monitor.track("pursuit", foreground.starts):
         if sum(map(len, owners)) >= max_bases and n_frames > 2:
             continue

@@ -17,7 +17,7 @@ from dtzoo.models.core.diagnostics import Diagnostic
 from dtzoo.models.core.monitor import Monitor
 from dtzoo.models.core.registry import register_model
 from dtzoo.models.movetons import pictures
-from dtzoo.models.movetons.background import Foreground, learn_background
+from dtzoo.models.movetons.background import Foreground, learn_background, looks_like_particles
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dynamics import Dynamics
 from dtzoo.models.movetons.learning import Learner, encode, follow
@@ -34,7 +34,7 @@ _BLACK = 0.04  # Compression leaves values up to about this in the black of an i
 
 
 class Playing(NamedTuple):
-    """A running sequence. It keeps the painters, which are slow to make, for as long as `parts` are the same."""
+    """A running sequence. It keeps the painters, which are slow to make, while `parts` are the same."""
 
     crowd: Crowd | None
     parts: Tensor
@@ -58,7 +58,7 @@ class Movetons(Model[Playing]):
         fine_first: How much the pursuit favours small bases, which keeps neighbours apart. The paper has 0.
         rounds: Of the four moves and the updates of dynamics and templates.
         max_gap: The frames for which a moveton may be hidden. The paper has 0.
-        own_drift: Give each cable its own C, so that near flakes stay faster than far ones. The paper shares C.
+        own_drift: Give each cable its own C, so that near flakes outrun far ones. The paper shares C.
         bursts: Find births that come together, and keep them together.
         max_seeds: The most lone cables that the birth map keeps. The rest are thinned out by weight.
         max_pixels: Larger frames are analysed at a reduced size. They are still drawn at their own.
@@ -110,19 +110,17 @@ class Movetons(Model[Playing]):
         self.polarity = torch.tensor(polarity)
         self.zoom = torch.tensor(math.ceil(math.sqrt(math.prod(clip.shape[2:]) / self.max_pixels)))
         self.settings = torch.tensor([1.0, 0.0, 1.0, 0.0], dtype=torch.float64)
-        self.pursuit.calibrate(self._foreground(clip).sample(_CALIBRATION_FRAMES), self.faintest)
+        sample = self._foreground(clip).sample(_CALIBRATION_FRAMES)
+        self.pursuit.calibrate(sample, self.faintest)
+        if not (promising := looks_like_particles(sample)):
+            _advise("The clip does not look like particles on a still background.")
         analysis = self._analysis = self._analyse(clip, self.dynamics, self.templates, monitor)
-        if analysis.doubt:
-            warnings.warn(
-                f"The clip does not look like particles on a still background: {analysis.doubt}. "
-                "Another model, such as quilt or lds, will suit it better.",
-                DtzooWarning,
-                stacklevel=4,
-            )
+        if promising and not len(analysis.tracks.cable):
+            _advise("No particles were found in the clip, so the result is its still background.")
         if len(analysis.tracks.cable):
             sources, tracks = self.sources, analysis.tracks
             sources.fit(tracks, analysis.n_frames, self._size, self.max_seeds, self.own_drift, self.bursts)
-            # Cables cut short by the clip's ends bias the birth rate, so it is set to give the observed count.
+            # Cables cut short by the clip's ends bias the birth rate, so it is set from the observed count.
             count, horizon = self._population().census(seeded(0))
             sources.rates *= len(tracks.cable) / analysis.n_frames / max(count, 1e-3)
             sources.horizon = torch.tensor(horizon)
@@ -137,9 +135,7 @@ class Movetons(Model[Playing]):
         )
         n_frames = len(coding.foreground)
         if not len(coding.owner):
-            return pictures.Analysis(
-                Tracks.none(clip.shape[1]), n_frames, 0, [], "nothing in it stands out and moves"
-            )
+            return pictures.Analysis(Tracks.none(clip.shape[1]), n_frames, 0, [])
         monitor.progress("tracking", 0, 1)
         learner = Learner(coding, dynamics, templates, self.n_templates, generator)
         monitor.progress("tracking", 1, 1)
@@ -148,10 +144,10 @@ class Movetons(Model[Playing]):
             history.append(learner.refine((self.rounds - done) / max(self.rounds - 1, 1), self.max_gap))
         learner.finish(self.n_coils)
         tracks = learner.tracks().to("cpu").without_debris(int(self.polarity))
-        return pictures.Analysis(tracks, n_frames, len(coding.owner), history, None)
+        return pictures.Analysis(tracks, n_frames, len(coding.owner), history)
 
     def analysis(self, frames: Frames) -> pictures.Analysis:
-        """What the fit to `frames` found. A checkpoint does not hold it, so a loaded model works it out again."""
+        """What the fit to `frames` found. A checkpoint lacks it, so a loaded model works it out again."""
         self._require_fitted()
         clip = self._matching(frames, "clip")
         if self._analysis is None:
@@ -224,7 +220,7 @@ class Movetons(Model[Playing]):
             birth_map: An image of any size. Particles are born in proportion to its brightness.
             direction: Degrees by which all motion turns anticlockwise: 90 blows falling snow to the right.
             speed: A factor on the pace of motion, births and deaths alike, so the count stays the same.
-            sketch: 1 or true draws particles as pen strokes on paper, and less blends that with the scene.
+            sketch: 1 or true draws particles as outlines in ink, and less blends that with the scene.
         """
         old_rate, old_direction, old_speed, old_sketch = self.settings.tolist()
         style = old_sketch if sketch is None else sketch
@@ -249,6 +245,12 @@ class Movetons(Model[Playing]):
     def _size(self) -> tuple[int, int]:
         """The height and width of the analysis."""
         return self._foreground(self.template).size
+
+
+def _advise(problem: str) -> None:
+    warnings.warn(
+        f"{problem} Another model, such as quilt or lds, suits it better.", DtzooWarning, stacklevel=5
+    )
 
 
 def _birth_weights(image: Frames, size: tuple[int, int]) -> Tensor:

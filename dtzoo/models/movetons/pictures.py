@@ -31,14 +31,12 @@ class Analysis:
         tracks: The cables, on the CPU, in pixels of the analysis.
         n_frames: How many frames were analysed.
         log_posteriors: Before refinement, and after each round of it.
-        doubt: Why the clip does not seem to be made of particles, if it does not.
     """
 
     tracks: Tracks
     n_frames: int
     n_bases: int
     log_posteriors: list[float]
-    doubt: str | None
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # It never changes, so edited models share it.

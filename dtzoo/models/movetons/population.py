@@ -266,7 +266,7 @@ class Population:
         seeds.position.add_(seeds.velocity, alpha=speed)
         age += speed
 
-        # T, confined to the poses that this particle's cable took. Padding repeats the first and has no chance.
+        # T, confined to the poses of this particle's cable. Padding repeats the first and has no chance.
         poses = seeds.poses.long()
         chances = self.transitions.flatten().take(pose.long()[:, None] * len(self.transitions) + poses)
         chances[:, 1:] *= poses[:, 1:] != poses[:, :1]

@@ -1,15 +1,13 @@
-"""Drawing particles at sub-pixel places, as their templates or as the paper's symbolic sketch."""
+"""Drawing particles at sub-pixel places, as their templates or as outlines in ink."""
 
 import math
 from typing import NamedTuple
 
 import torch
-import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.frames import to_float
-from dtzoo.models.movetons.cables import rank_within
-from dtzoo.models.movetons.dictionary import BLOB, EDGE, Bases
+from dtzoo.models.movetons.dictionary import Bases
 from dtzoo.models.movetons.grouping import sum_by
 from dtzoo.models.movetons.population import Sightings
 from dtzoo.models.movetons.templates import RADIUS
@@ -22,9 +20,9 @@ _SPRITE_ONE, _COLOUR_ONE = 2**10, 2**4 * 255
 _SHIFT = 14
 _CPU_BLOCK, _GPU_BLOCK = 2**20, 2**26
 _PAPER, _INK = (0.97, 0.96, 0.92), 0.8
-_STROKE = 0.45  # Half the width of the pen, in pixels of the analysis.
-_ROUND = 0.25  # A template is round if its principal moments differ by less than this share of their sum.
-_SKETCHED = 0.04  # A coil with less than this share of its template's energy is not sketched.
+_STROKE = 0.35  # Half the width of the pen, in pixels of the analysis.
+_OUTLINE = 0.25  # The pen follows this share of a template's peak.
+_NUDGE = 0.01
 
 
 class Sheet(NamedTuple):
@@ -44,7 +42,6 @@ class Painter:
             self.background = self.background.new_tensor(_PAPER[: len(background)])[:, None, None].expand_as(
                 background
             )
-            parts = _symbols(parts, count)
         span = torch.arange(-RADIUS, RADIUS + 1, device=background.device).float()
         energy = self._images(parts, count, span).square()
         ring = span.abs()[:, None].maximum(span.abs())
@@ -124,31 +121,15 @@ class Painter:
         return Sheet(radius, (images.reshape(-1, len(pixels) ** 2) * _SPRITE_ONE).round().int())
 
     def _images(self, parts: Bases, count: int, span: Tensor) -> Tensor:
-        """Each template on the square grid of `span`."""
-        if self.sketch:
-            return sum_by(parts.frame, _strokes(parts, span), count).clamp_max(1)
-        return sum_by(parts.frame, parts.values(span[None], span[None]) * parts.colour[..., None], count)
+        """Each template on the square grid of `span`, or for a sketch, its outline."""
 
+        def image(dx: float = 0.0, dy: float = 0.0) -> Tensor:
+            values = parts.values(span[None] + dx, span[None] + dy)
+            return sum_by(parts.frame, values * parts.colour[..., None], count)
 
-def _symbols(parts: Bases, count: int) -> Bases:
-    """The bases worth a stroke. A round template is one blob, even where crossed bars make it up."""
-    span = torch.arange(-RADIUS, RADIUS + 1, device=parts.frame.device).float()
-    mass = sum_by(parts.frame, parts.values(span[None], span[None]) * parts.colour[..., None], count).square()
-    x, y = span, span[:, None]
-    spread, stretch, shear = ((mass * term).sum((1, 2)) for term in (x**2 + y**2, x**2 - y**2, 2 * x * y))
-    is_round = (torch.hypot(stretch, shear) < _ROUND * spread)[parts.frame]
-    geometry = F.pad(spread.sqrt()[parts.frame, None], (3, 0))
-    rings = parts._replace(kind=torch.full_like(parts.kind, BLOB), geometry=geometry)
-    is_core = rank_within(parts.frame) == 0
-    strong = (parts.energy >= _SKETCHED) & (parts.colour[:, 0] > 0)
-    return Bases.join([rings.at(is_round & is_core), parts.at(~is_round & (is_core | strong))])
-
-
-def _strokes(parts: Bases, span: Tensor) -> Tensor:
-    """A ring for each blob, a line for each bar, and a lighter line for each edge (figure 1a)."""
-    x, y, angle, scale = parts.geometry.T[..., None, None]
-    dx, dy, kind = span - x, span[:, None] - y, parts.kind[:, None, None]
-    along, across = dx * angle.cos() + dy * angle.sin(), dy * angle.cos() - dx * angle.sin()
-    to_line = torch.hypot(F.relu(along.abs() - 2 * scale), across)
-    distance = torch.where(kind == BLOB, (torch.hypot(dx, dy) - 1.4 * scale).abs(), to_line)
-    return (_STROKE + 0.5 - distance).clamp(0, 1) * torch.where(kind == EDGE, 0.6, 1.0)
+        plain = image()
+        if not self.sketch:
+            return plain
+        slope = torch.hypot(image(dx=_NUDGE) - plain, image(dy=_NUDGE) - plain) / _NUDGE
+        distance = (plain - _OUTLINE * plain.amax((1, 2), keepdim=True)).abs() / (slope + 1e-6)
+        return (_STROKE + 0.5 - distance).clamp(0, 1)

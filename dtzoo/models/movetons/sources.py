@@ -60,12 +60,8 @@ class Seeds(NamedTuple):
     @classmethod
     def of(cls, table: Tensor) -> "Seeds":
         """Views of the columns of `table`."""
-        return cls(
-            *table[:, :6].split(2, 1),
-            *table[:, 6:12].T,
-            table[:, 12 : 12 + N_POSES],
-            table[:, 12 + N_POSES :],
-        )
+        vectors, scalars, poses, colour = table.tensor_split((6, 12, 12 + N_POSES), 1)
+        return cls._make((*vectors.split(2, 1), *scalars.T, poses, colour))
 
     def table(self) -> Tensor:
         return torch.column_stack([column.float() for column in self])
@@ -242,7 +238,7 @@ def _fit_hazard(tracks: Tracks, seeds: Seeds, n_frames: int, size: tuple[int, in
 
 
 def _thin(importance: Tensor, limit: int) -> tuple[Tensor, Tensor]:
-    """About `limit` indices at most, in order of importance, and the number of cables that each stands for."""
+    """About `limit` indices at most, in order of importance, and how many cables each stands for."""
     importance, order = importance.double().sort(stable=True)
     chance = torch.ones_like(importance)
     if len(order) > limit:
