@@ -67,6 +67,20 @@ def test_a_series_goes_through_the_same_commands(run, records):
     assert "spread" in records("metrics.json")[0]["scores"]
 
 
+def test_movetons_writes_what_it_found_and_takes_its_controls(run, tmp_path):
+    run("train", "model=movetons", "model.rounds=1", "data.path=clip.mkv", "checkpoint=m.safetensors")
+    pictures = {"reconstruction", "templates", "trajectories", "birth_map", "death_map"}
+    assert pictures <= {path.stem for path in tmp_path.rglob("*.png")}
+    assert next(tmp_path.rglob("tracks.csv")).read_text().startswith("cable,frame,x,y,")
+
+    dtzoo.write_video("map", torch.eye(4)[None, None])
+    image = next((tmp_path / "map").glob("*.png"))
+    edits = ["edit.birth_rate=2", f"edit.birth_map={image}", "edit.direction=90", "edit.sketch=true"]
+    run("synthesize", "checkpoint=m.safetensors", "frames=9", "output=a.mkv", *edits)
+    edited = dtzoo.load("m.safetensors").edit(birth_rate=2, birth_map=torch.eye(4), direction=90, sketch=True)
+    assert torch.equal(dtzoo.read_video("a.mkv").frames, edited.synthesize(9))
+
+
 def test_evaluate_writes_scores_and_pictures(run, records):
     run("evaluate", "model=lds", "data.path=clip.mkv", "data.size=null", "frames=40", "curves=true")
     (results,) = records("metrics.json")

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import torch
 import torch.nn.functional as F
 from scipy import ndimage
+from scipy.spatial import KDTree
 from torch import Tensor
 
 from dtzoo.models.core.learned import Learned
@@ -28,6 +29,7 @@ _LAGS = (2, 6)
 _BURST_CELLS = 24  # Across the frame.
 _BURST_WINDOW = (3.0, 1.5, 1.5)  # Frames, cells, cells.
 _BURST_RATIO, _BURST_SIGMAS, _BURST_LEAST = 3.0, 7.0, 12
+_MOSTLY_BURSTS = 2 / 3
 
 
 class Seeds(NamedTuple):
@@ -179,7 +181,8 @@ def find_bursts(frame: Tensor, position: Tensor, n_frames: int, size: tuple[int,
     """A label for each birth that came with many others, and -1 for the rest.
 
     Births are smoothed over space and time. Where they far exceed the quiet level of their place, each climbs
-    to a peak, and those that reach the same peak are a burst.
+    to a peak, and those that reach the same peak are a burst. If most births do, the rest are taken for
+    sparks that were lost and found again, and join the nearest burst.
     """
     cell = max(size) / _BURST_CELLS
     shape = (n_frames, math.ceil(size[0] / cell), math.ceil(size[1] / cell))
@@ -199,7 +202,11 @@ def find_bursts(frame: Tensor, position: Tensor, n_frames: int, size: tuple[int,
     peak = uphill[voxel]
     inside = is_peak.flatten()[peak] & (density > 1.5 * quiet).flatten()[voxel]
     large = torch.bincount(peak[inside], minlength=len(uphill))[peak] >= _BURST_LEAST
-    return torch.where(inside & large, peak, -1)
+    burst = torch.where(inside & large, peak, -1)
+    if (member := burst >= 0).float().mean() < _MOSTLY_BURSTS:
+        return burst
+    places = (torch.column_stack([frame, position / cell]) / torch.tensor(_BURST_WINDOW)).numpy()
+    return burst[member][KDTree(places[member]).query(places)[1]]
 
 
 def _mean_step(tracks: Tracks) -> Tensor:

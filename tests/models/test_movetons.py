@@ -1,0 +1,287 @@
+import collections
+import itertools
+import math
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+from skimage.filters import gabor_kernel
+
+import dtzoo
+from benchmarks.papers.movetons import against_truth, changes, count_spots, flow, match
+from benchmarks.speed.movetons import plain_pursuit
+from dtzoo.errors import DataError
+from dtzoo.models.movetons import Movetons
+from dtzoo.models.movetons.background import Foreground, learn_background
+from dtzoo.models.movetons.cables import NONE, Links
+from dtzoo.models.movetons.dictionary import BAR, BLOB, EDGE, SCALES, Bases, atoms, reconstruct
+from dtzoo.models.movetons.dynamics import Dynamics, Posterior
+from dtzoo.models.movetons.grouping import Elements
+from dtzoo.models.movetons.moves import Chain, candidate_pairs
+from dtzoo.models.movetons.population import Sightings
+from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.rendering import Painter
+from dtzoo.models.movetons.sources import find_bursts
+from dtzoo.ops.noise import seeded
+from dtzoo.samples import water
+from dtzoo.samples.particles import birds_scene, snow_scene
+
+CPU = torch.device("cpu")
+SNOW = snow_scene(48, (96, 128))
+
+
+@pytest.fixture(scope="module")
+def snow():
+    return Movetons().fit(SNOW.clip.frames)
+
+
+def cosine(first, second):
+    return np.vdot(first, second) / np.linalg.norm(first) / np.linalg.norm(second)
+
+
+def bases_of(*rows):
+    """Grey bases in frame 0, from rows of kind, x, y, θ, σ and α."""
+    table = torch.tensor(rows, dtype=torch.float32)
+    return Bases(torch.zeros(len(rows), dtype=torch.long), table[:, 0].long(), table[:, 1:5], table[:, 5:])
+
+
+def elements_at(paths):
+    """Like movetons at `paths` `(T, N, 2)`. Number t × N + n is on path n."""
+    frame, position = torch.arange(len(paths)).repeat_interleave(paths.shape[1]), paths.flatten(0, 1)
+    ones = torch.ones(len(frame), 1)
+    return Elements(frame, torch.cat([ones, position, 0 * ones, ones], 1))
+
+
+def along(paths):
+    count = paths.shape[0] * paths.shape[1]
+    source = torch.arange(count - paths.shape[1])
+    return Links.of(source, source + paths.shape[1], torch.ones(count, dtype=torch.bool))
+
+
+def guessed(elements, count, size):
+    dynamics = Dynamics()
+    dynamics.guess(count, size, elements.moments)
+    return dynamics
+
+
+def test_the_dictionary_is_200_distinct_laplacians_and_gabors():
+    banks = [atoms(scale, CPU).images.flatten(1) for scale in SCALES]
+    assert sum(map(len, banks)) == 200
+    for bank in banks:
+        torch.testing.assert_close(bank.norm(dim=1), torch.ones(25))
+        assert (bank @ bank.T).triu(1).max() < 0.9999
+
+    scale = SCALES[5]
+    images = atoms(scale, CPU).images.numpy()
+    middle, impulse = images.shape[1] // 2, np.zeros(images.shape[1:])
+    impulse[middle, middle] = 1
+    assert cosine(images[0], -ndimage.gaussian_laplace(impulse, 1.6 * scale)) > 0.999
+    gabor = gabor_kernel(0.9 / scale / math.tau, math.pi / 2, sigma_x=scale, sigma_y=1.5 * scale, n_stds=9)
+    y, x = (side // 2 - middle for side in gabor.shape)
+    gabor = gabor[y:-y, x:-x]
+    assert cosine(images[1], gabor.real) > 0.999
+    assert cosine(images[13], gabor.imag) > 0.999
+
+
+def test_pursuit_finds_planted_bases_between_pixels(device):
+    planted = bases_of(
+        (BLOB, 14.4, 15.2, 0, SCALES[2], 0.8),
+        (BAR, 44.0, 18.6, math.pi / 3, SCALES[2], 0.7),
+        (EDGE, 70.8, 44.0, math.pi / 4, SCALES[3], 0.9),
+    )
+    frames, pursuit = reconstruct(planted, 1, (64, 96)).to(device), Pursuit()
+    pursuit.calibrate(frames, 0.1)
+    found = Bases(*(field.cpu() for field in pursuit(frames)[0]))
+    found = found.at(found.position[:, 0].argsort())
+    assert found.kind.tolist() == planted.kind.tolist()
+    torch.testing.assert_close(found.geometry, planted.geometry, atol=0.11, rtol=0)
+    torch.testing.assert_close(found.colour, planted.colour, atol=0.02, rtol=0)
+
+
+@given(st.integers(0, 99), st.sampled_from([0.0, 0.3]), st.integers(9, 40))
+def test_bases_and_residual_add_up_to_the_frames(seed, temperature, width):
+    clip = snow_scene(8, (24, width), seed, spacing=10).clip.frames
+    frames, pursuit = Foreground(clip, learn_background(clip)[0]).sample(2), Pursuit()
+    pursuit.calibrate(frames, 0.1)
+    bases, residual = pursuit(frames, temperature, seeded(seed))
+    torch.testing.assert_close(reconstruct(bases, 2, (24, width)) + residual, frames, atol=5e-3, rtol=0)
+    assert residual.norm() <= frames.norm()
+
+
+def test_batched_pursuit_leaves_as_little_as_plain_pursuit():
+    grey = SNOW.clip.frames[:, :1, :48, :64]
+    frames, pursuit = Foreground(grey, learn_background(grey)[0]).sample(1), Pursuit()
+    pursuit.calibrate(frames, 0.08)
+    bases, residual = pursuit(frames)
+    assert residual.norm() < 1.05 * plain_pursuit(frames[0, 0], len(bases.kind)).norm() < 0.7 * frames.norm()
+    assert not torch.equal(pursuit(frames, 0.5, seeded(0))[1], residual)
+
+
+def test_regression_recovers_a_known_second_order_chain():
+    generator, memory, drift = seeded(0), torch.tensor([0.6, 0.9]), torch.tensor([0.4, 0.3])
+    steps = [3 * torch.randn(200, 2, generator=generator)]
+    for _ in range(11):
+        steps.append(memory * steps[-1] + drift + 0.3 * torch.randn(200, 2, generator=generator))
+    paths = 100 + torch.stack(steps).cumsum(0)
+    elements = elements_at(paths)
+    dynamics = guessed(elements, 200, (200, 200))
+    dynamics.fit(elements, along(paths), 12, (200, 200))
+    expected = torch.cat([memory.diag(), drift[None]])
+    torch.testing.assert_close(dynamics.next_step.weights, expected, atol=0.03, rtol=0)
+
+
+def test_the_moves_sample_the_enumerated_posterior():
+    """Many copies of two frames with two movetons each, against all 34 ways to use and link them."""
+    copies, pair = 2000, torch.tensor([[[4.0, 4.0], [9.0, 5.0]], [[5.0, 7.0], [10.0, 9.0]]])
+    elements = elements_at(pair.repeat(1, copies, 1))
+    dynamics = guessed(elements, 8, (16, 16))
+    dynamics.look_change.spread = torch.ones(3)
+    posterior = Posterior(dynamics, elements, 2, noise=0.06)
+    own = 2 * torch.arange(copies)[:, None] + torch.tensor([0, 1, 2 * copies, 2 * copies + 1])
+
+    def blank(source=(), target=(), active=(False,) * 4):
+        used = torch.zeros(4 * copies, dtype=torch.bool)
+        used[own[0]] = torch.tensor(active)
+        return Links.of(own[0, list(source)], own[0, list(target)], used)
+
+    def states(links):
+        after = links.after[own[:, :2]]
+        return torch.cat([links.active[own], torch.where(after == NONE, NONE, after % 2)], 1).tolist()
+
+    exact = {}
+    for active in itertools.product([False, True], repeat=4):
+        sources, targets = ([index for index in side if active[index]] for side in ((0, 1), (2, 3)))
+        for count in range(3):
+            for source in itertools.combinations(sources, count):
+                for target in itertools.permutations(targets, count):
+                    links = blank(source, target, active)
+                    terms = posterior.terms(own[0], Links(*(column[own[0]] for column in links)))
+                    exact[tuple(states(links)[0])] = float(terms.sum().exp())
+
+    pairs = torch.stack([own[:, [0, 0, 1, 1]].flatten(), own[:, [2, 3, 2, 3]].flatten()])
+    chain, seen = Chain(posterior, blank(), pairs, 1.0, seeded(0)), collections.Counter()
+    for sweep in range(30):
+        chain.sweep()
+        seen.update(map(tuple, states(chain.links)) if sweep >= 20 else ())
+    assert len(exact) == 34
+    assert set(seen) <= set(exact)
+    assert max(exact.values()) < 0.4 * sum(exact.values())
+    gaps = [abs(seen[state] / seen.total() - odds / sum(exact.values())) for state, odds in exact.items()]
+    assert sum(gaps) / 2 < 0.05
+
+
+def test_a_swap_uncrosses_two_cables():
+    time = torch.arange(8.0)[:, None, None]
+    paths = torch.tensor([[10.0, 5.0], [31.0, 5.0]]) + time * torch.tensor([[3.0, 2.0], [-3.0, 2.0]])
+    elements, truth = elements_at(paths), along(paths)
+    source, target = truth.pairs
+    links = Links.of(source, torch.where(source // 2 == 3, target ^ 1, target), truth.active.clone())
+    posterior = Posterior(guessed(elements, 2, (30, 40)), elements, 8, noise=0.01)
+    Chain(posterior, links, candidate_pairs(posterior, links, 0), 0.0, seeded(0)).sweep()
+    assert torch.equal(links.after, truth.after)
+
+
+def test_generated_snow_is_found_tracked_and_refined():
+    found = against_truth(SNOW, source_axis=1)
+    assert min(found["recall"], found["precision"]) > 0.9
+    assert found["velocity_error"] < 0.1
+    assert found["births_on_source_edge"] > 0.5  # The edge is a twentieth of the frame.
+    assert found["log_posterior_gain"] > 0
+    assert found["links_mended"] > found["links_broken"]
+
+
+def test_templates_are_wing_poses_that_follow_one_another():
+    scene = birds_scene(80, (72, 96), spacing=40)
+    model = Movetons(n_templates=12).fit(scene.clip.frames)
+    tracks = model.analysis(scene.clip.frames).tracks
+    row = match(tracks, scene)
+    state, lift = tracks.state[row >= 0], scene.pose[row[row >= 0]]
+    typical = torch.stack([lift[state == template].mean() for template in range(12)]).nan_to_num()
+    assert (lift - typical[state]).var() < 0.15 * lift.var()
+    leaps = (model.templates.transitions * (typical[:, None] - typical).abs()).sum(1)
+    assert leaps[state].mean() < 0.5  # Independent poses would give 0.8.
+
+
+def test_births_that_come_together_are_a_burst():
+    generator = seeded(0)
+    frame, position = torch.randint(100, (340,), generator=generator), torch.rand(340, 2, generator=generator)
+    assert (find_bursts(frame, 100 * position, 100, (100, 100)) == -1).all()
+    frame[:80], position[:80] = 20 + frame[:80] % 3, 0.3 + 0.08 * position[:80]
+    frame[80:140], position[80:140] = 70, 0.6 + 0.08 * position[80:140]
+    labels = find_bursts(frame, 100 * position, 100, (100, 100))
+    assert len(labels[:80].unique()) == len(labels[80:140].unique()) == 1
+    assert -1 != labels[0] != labels[80] != -1
+    assert (labels[140:] == -1).float().mean() > 0.8
+    assert (find_bursts(frame[:160], 100 * position[:160], 100, (100, 100)) != -1).all()
+
+
+@pytest.mark.parametrize("x", [14.0, 14.25, 14.5, 0.75])
+def test_a_painted_particle_is_its_bases_at_a_place_between_pixels(x):
+    parts = bases_of((BLOB, 0, 0, 0, SCALES[2], 0.6), (BAR, 1, -1, 0.5, SCALES[1], 0.3))
+    place, first = torch.tensor([[x, 11.75]]), torch.zeros(1, dtype=torch.long)
+    painter = Painter(parts, 1, torch.zeros(1, 24, 30), zoom=1)
+    painted = painter.paint(Sightings(first, place, first, torch.ones(1, 1)), 1, torch.float32)
+    moved = parts._replace(geometry=parts.geometry + torch.tensor([x, 11.75, 0, 0]))
+    exact = reconstruct(moved, 1, (24, 30))
+    assert (painted - exact).square().sum() < 0.015 * exact.square().sum()  # A sprite drops its faint rim.
+
+
+def count_and_step(video):
+    grey = changes(video)
+    return count_spots(grey, 0.1), flow(grey, lag=2)
+
+
+@pytest.mark.parametrize(
+    ("controls", "factor", "turn"),
+    [
+        ({}, 1, [[1, 0], [0, 1]]),
+        ({"birth_rate": 2}, 2, [[1, 0], [0, 1]]),
+        ({"speed": 0.5}, 1, [[0.5, 0], [0, 0.5]]),
+        ({"direction": 90}, 1, [[0, 1], [-1, 0]]),
+    ],
+)
+def test_late_synthesis_has_the_count_and_motion_that_are_asked_for(snow, controls, factor, turn):
+    count, step = count_and_step(SNOW.clip.frames)
+    new_count, new_step = count_and_step(snow.edit(**controls).synthesize(1200)[1000:])
+    expected = torch.tensor(turn).float() @ step
+    assert new_count == pytest.approx(factor * count, rel=0.25)
+    assert (new_step - expected).norm() < 0.15 * expected.norm()
+
+
+def test_a_birth_map_of_any_size_says_where_particles_begin(snow):
+    image = torch.zeros(9, 12)
+    image[4, 8:10] = 1
+    moving = (snow.edit(birth_map=image).synthesize(100).float() - snow.background).abs().amax((0, 1))
+    assert moving[45:, 85:107].max() > 50
+    assert moving[:30].max() == moving[:, :55].max() == 0
+    with pytest.raises(DataError, match="all black"):
+        snow.edit(birth_map=0 * image)
+
+
+def test_a_sketch_is_ink_on_paper_where_the_particles_are(snow):
+    sketch, scene = snow.edit(sketch=True).synthesize(3).float(), snow.synthesize(3).float()
+    ink, flakes = sketch.mean(1) < 200, (scene - snow.background).mean(1) > 10
+    assert sketch.median() > 230
+    assert ink.sum() > 100
+    assert ndimage.binary_dilation(flakes.numpy(), np.ones((1, 5, 5)))[ink].mean() > 0.95
+
+
+def test_prediction_carries_particles_on(snow):
+    frames = SNOW.clip.frames
+    error = dtzoo.metrics.mse(snow.predict(frames[:40], 3), frames[40:43])
+    assert error < 0.5 * dtzoo.metrics.mse(snow.background.expand(3, -1, -1, -1), frames[40:43])
+
+
+def test_a_clip_without_particles_draws_advice():
+    with pytest.warns(dtzoo.DtzooWarning, match="suits it better"):
+        model = Movetons().fit(water(20, (48, 64)).frames)
+    assert model.synthesize(3).shape == (3, 3, 48, 64)
+
+
+def test_the_analysis_ends_at_its_budget_of_bases(monkeypatch):
+    monkeypatch.setattr("dtzoo.models.movetons.background._BLOCK_VALUES", 2**18)
+    model = Movetons(max_bases=500, rounds=0).fit(SNOW.clip.frames)
+    assert 3 <= model.analysis(SNOW.clip.frames).n_frames < 24
