@@ -1,0 +1,124 @@
+"""The project as a whole: its configs, its imports, its manual and its wheel."""
+
+import ast
+import inspect
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import torch
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+import dtzoo
+from dtzoo.models import model_class
+from tests.cli.conftest import run  # noqa: F401
+from tests.clips import drifting_blobs
+
+ROOT = Path(__file__).resolve().parents[1]
+# A package may import only from lower layers. The modules at the top of dtzoo/ are layer 0.
+LAYERS = [
+    ("ops",),
+    ("models", "samples"),
+    ("io", "metrics", "recognition"),
+    ("report",),
+    ("studio",),
+    ("cli",),
+]
+LEVELS = {package: level for level, packages in enumerate(LAYERS, 1) for package in packages}
+
+
+@pytest.mark.parametrize("name", dtzoo.list_models())
+def test_a_models_config_holds_its_constructors_defaults(name):
+    config = OmegaConf.to_container(OmegaConf.load(ROOT / "conf" / "model" / f"{name}.yaml"))
+    assert config.pop("name") == name
+    assert set(config) == set(inspect.signature(model_class(name)).parameters)
+    assert dtzoo.create_model(name, **config).arguments == dtzoo.create_model(name).arguments
+    assert set(model_class(name).controls()) <= set(OmegaConf.load(ROOT / "conf" / "synthesize.yaml").edit)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf" / "experiment").iterdir()))
+def test_an_experiment_departs_from_its_models_defaults(name):
+    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
+        arguments = OmegaConf.to_container(compose("evaluate", [f"experiment={name}"]).model)
+    model = dtzoo.create_model(arguments.pop("name"), **arguments)
+    assert model.arguments != dtzoo.create_model(model.name).arguments
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "dtzoo").rglob("*.py"):
+        package = path.relative_to(ROOT / "dtzoo").parts[0]
+        if package in ("__init__.py", "__main__.py"):
+            continue
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                names = (f"{prefix}{alias.name}".split(".") for alias in node.names)
+                for other in {name[1] for name in names if name[0] == "dtzoo" and name[1:]} & set(LEVELS):
+                    assert other == package or LEVELS[other] < LEVELS.get(package, 0), (
+                        f"{path} imports {other}"
+                    )
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/adding-a-model.md"])
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        "dtzoo.models.core.registry._CLASSES", {n: model_class(n) for n in dtzoo.list_models()}
+    )
+    dtzoo.write_video("sea.mp4", drifting_blobs(50))
+    namespace = {}
+    for code in examples(page, "python"):
+        exec(code, namespace)
+    assert any(isinstance(value, torch.Tensor) for value in namespace.values())
+
+
+def test_the_readmes_commands_run(run):  # noqa: F811
+    for name in ("sea.mp4", "fire.mp4"):
+        dtzoo.write_video(name, drifting_blobs(24))
+    lines = "".join(examples("README.md", "sh")).replace("\\\n", "").splitlines()
+    commands = [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == ["dtzoo"]]
+    assert len(commands) >= 5
+    for command in commands:
+        if command[0] != "studio":  # It serves until it is stopped, and has tests of its own.
+            assert run(*command, *["frames=40"] * (command[0] == "evaluate"))
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page} links to {target}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+def test_the_wheel_works_from_any_folder(tmp_path):
+    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    site = tmp_path / "site"
+    install = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-index", "--target", site]
+    subprocess.run([*install, *tmp_path.glob("*.whl")], check=True, capture_output=True)
+    command = [
+        site / "bin" / "dtzoo",
+        "synthesize",
+        "data.sample=sine",
+        "model=lds",
+        "frames=7",
+        "output=a.csv",
+    ]
+    subprocess.run(command, check=True, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(site)})
+    assert len(dtzoo.read_motion(tmp_path / "a.csv").frames) == 7
+    assert str(site) in next(tmp_path.glob("outputs/*/*/.hydra/hydra.yaml")).read_text()
+    assert list(site.glob("dtzoo/studio/**/*.html"))
