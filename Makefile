@@ -13,8 +13,8 @@ test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q --device simgpu
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q -n 2 --dist worksteal --device simgpu
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks

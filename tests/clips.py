@@ -11,6 +11,7 @@ from dtzoo.frames import to_uint8
 QUICK = {
     "gpdm": {"n_states": 4, "rounds": 1, "path_steps": 3},
     "mk_gpdm": {"n_states": 4, "rounds": 1, "path_steps": 3, "weight_steps": 2},
+    "movetons": {"rounds": 1},
 }
 
 

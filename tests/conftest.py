@@ -14,6 +14,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        torch.set_num_threads(1)
     if config.getoption("device") == "simgpu":
         import tests.simulated_gpu  # noqa: F401
 
