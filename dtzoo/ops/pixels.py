@@ -7,6 +7,7 @@ so that no float copy of a clip is ever made. uint8 rows count as their values d
 import functools
 from collections.abc import Iterator
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -105,13 +106,13 @@ def mix(
     With `dtype=torch.uint8` each block is scaled, rounded and clipped while it is still in cache.
     """
     work = working_dtype(rows)
-    out = rows.new_empty((len(weights), rows.shape[-1]), dtype=dtype or work)
+    out = _allocate((len(weights), rows.shape[-1]), dtype or work, rows.device)
     scale, rounding = (255, 0.5) if dtype == torch.uint8 else (1, 0)
     weights = (weights * (scale * _unit(rows))).to(work)
     for columns in column_blocks(out if len(out) > len(rows) else rows):
         block = weights @ rows[:, columns].to(work)
         block += rounding if offset is None else offset[columns] * scale + rounding
-        out[:, columns] = block.clamp_(0, 255) if dtype == torch.uint8 else block
+        out[:, columns] = _to_levels(block) if dtype == torch.uint8 else block
     return out
 
 
@@ -122,6 +123,19 @@ def column_blocks(rows: Tensor, limit: int | None = None) -> Iterator[slice]:
     width = max(budget * n_columns // max(rows.numel(), 1) // 64 * 64, _MIN_COLUMNS)
     width = min(width, limit or width)
     return (slice(start, start + width) for start in range(0, n_columns, width))
+
+
+def _allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
+    """`torch.empty`. NumPy provides the CPU's uint8 frames: it asks for huge pages, which fault far less."""
+    if device.type == "cpu" and dtype == torch.uint8:
+        return torch.from_numpy(np.empty(shape, np.uint8))
+    return torch.empty(shape, dtype=dtype, device=device)
+
+
+def _to_levels(block: Tensor) -> Tensor:
+    """`block` clipped to 0–255. The CPU vectorises casts to and from int16, but not from float to uint8."""
+    block.clamp_(0, 255)
+    return block.short() if block.device.type == "cpu" else block
 
 
 def _unit(rows: Tensor) -> float:
