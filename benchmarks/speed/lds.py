@@ -1,5 +1,6 @@
 """The fast path: fitting against PyDMD and scikit-learn, synthesis against NumPy, and memory."""
 
+import statistics
 import tempfile
 import warnings
 from pathlib import Path
@@ -76,7 +77,11 @@ def main() -> None:
     rows = [*fitting(sea()), synthesis(fire), in_new_process(fit_memory)]
     with tempfile.TemporaryDirectory() as folder:
         LDS(N_STATES).fit(sea()).save(checkpoint := Path(folder, "sea.safetensors"))
-        long, short = (in_new_process(writing_memory, checkpoint, n) for n in (10_000, 1000))
+        # The allocator moves a peak by a block of frames either way from run to run, hence the medians.
+        long, short = (
+            statistics.median(in_new_process(writing_memory, checkpoint, n) for _ in range(3))
+            for n in (10_000, 1000)
+        )
     record("lds_speed", [*rows, Ratio("writing 10,000 frames, memory", "writing 1,000", long, short, "MB")])
 
 

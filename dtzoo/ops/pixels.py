@@ -16,6 +16,8 @@ from dtzoo.devices import cpu_capabilities
 _CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conversion and its product.
 _GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.
 _MIN_COLUMNS = 256
+_NUMPY_DTYPES = {torch.uint8: np.uint8, torch.float32: np.float32}
+_PANEL_ROWS = 128  # torch has no symmetric product, so the upper triangle is made in panels of rows.
 _EXACT_COLUMNS = 2**16  # Sums of this many products of int8 values cannot overflow int32.
 
 
@@ -37,9 +39,11 @@ def gram(rows: Tensor) -> Tensor:
         for columns in column_blocks(rows, limit=_EXACT_COLUMNS):
             total += _exact_products(rows[:, columns])
     else:
-        for columns in column_blocks(rows):
-            block = _deviations(rows[..., columns])
-            total += block @ block.mT
+        for _, block in _deviations(rows):
+            for start in range(0, n_rows, _PANEL_ROWS):
+                panel = slice(start, start + _PANEL_ROWS)
+                total[..., panel, start:] += block[..., panel, :] @ block[..., start:, :].mT
+        total = total.triu() + total.triu(1).mT
     # Measuring from the first row is exact for integers, so a still clip gives exact zeros.
     total = total - total[..., :1, :]
     total = total - total[..., :, :1]
@@ -83,9 +87,9 @@ def mean_and_mixtures(weights: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     averaging = weights.new_full((*weights.shape[:-2], 1, rows.shape[-2]), 1 / rows.shape[-2])
     stacked = torch.cat([averaging, weights - weights.mean(-1, keepdim=True)], dim=-2)
     stacked = (stacked * _unit(rows)).to(dtype)
-    out = rows.new_empty((*stacked.shape[:-1], rows.shape[-1]), dtype=dtype)
-    for columns in column_blocks(rows):
-        out[..., columns] = stacked @ _deviations(rows[..., columns])
+    out = _allocate((*stacked.shape[:-1], rows.shape[-1]), dtype, rows.device)
+    for columns, block in _deviations(rows):
+        out[..., columns] = stacked @ block
     return out[..., 0, :] + rows[..., 0, :].to(dtype) * _unit(rows), out[..., 1:, :]
 
 
@@ -109,10 +113,13 @@ def mix(
     out = _allocate((len(weights), rows.shape[-1]), dtype or work, rows.device)
     scale, rounding = (255, 0.5) if dtype == torch.uint8 else (1, 0)
     weights = (weights * (scale * _unit(rows))).to(work)
+    sources, products, levels = _Scratch(work), _Scratch(work), _Scratch(torch.int16)
     for columns in column_blocks(out if len(out) > len(rows) else rows):
-        block = weights @ rows[:, columns].to(work)
+        source = rows[:, columns] if rows.dtype == work else sources.copy(rows[:, columns])
+        block = products.like(out[:, columns]).addmm_(weights, source, beta=0)
         block += rounding if offset is None else offset[columns] * scale + rounding
-        out[:, columns] = _to_levels(block) if dtype == torch.uint8 else block
+        # The CPU vectorises casts to and from int16, but not from float to uint8.
+        out[:, columns] = levels.copy(block.clamp_(0, 255)) if dtype == torch.uint8 else block
     return out
 
 
@@ -125,27 +132,39 @@ def column_blocks(rows: Tensor, limit: int | None = None) -> Iterator[slice]:
     return (slice(start, start + width) for start in range(0, n_columns, width))
 
 
+class _Scratch:
+    """One buffer for every block of a pass. New ones would cost a page fault for each 4 kB."""
+
+    def __init__(self, dtype: torch.dtype) -> None:
+        self._buffer = torch.empty(0, dtype=dtype)
+
+    def like(self, block: Tensor) -> Tensor:
+        """A contiguous tensor of the shape of `block`, valid until the next call."""
+        if self._buffer.shape != block.shape:
+            self._buffer = block.new_empty(block.shape, dtype=self._buffer.dtype)
+        return self._buffer
+
+    def copy(self, block: Tensor) -> Tensor:
+        return self.like(block).copy_(block)
+
+
 def _allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
-    """`torch.empty`. NumPy provides the CPU's uint8 frames: it asks for huge pages, which fault far less."""
-    if device.type == "cpu" and dtype == torch.uint8:
-        return torch.from_numpy(np.empty(shape, np.uint8))
+    """`torch.empty`, but from NumPy on the CPU, because it asks for huge pages, which fault far less."""
+    if device.type == "cpu" and dtype in _NUMPY_DTYPES:
+        return torch.from_numpy(np.empty(shape, _NUMPY_DTYPES[dtype]))
     return torch.empty(shape, dtype=dtype, device=device)
-
-
-def _to_levels(block: Tensor) -> Tensor:
-    """`block` clipped to 0–255. The CPU vectorises casts to and from int16, but not from float to uint8."""
-    block.clamp_(0, 255)
-    return block.short() if block.device.type == "cpu" else block
 
 
 def _unit(rows: Tensor) -> float:
     return 1 / 255 if rows.dtype == torch.uint8 else 1.0
 
 
-def _deviations(block: Tensor) -> Tensor:
-    """A float copy of `block` less its first row, so that a bright background costs no precision."""
-    copy = block.to(working_dtype(block), copy=True, memory_format=torch.contiguous_format)
-    return copy.sub_(copy[..., :1, :].clone())
+def _deviations(rows: Tensor) -> Iterator[tuple[slice, Tensor]]:
+    """Float blocks of `rows` less the first row, so that a bright background costs no precision."""
+    scratch = _Scratch(working_dtype(rows))
+    for columns in column_blocks(rows):
+        block = scratch.copy(rows[..., columns])
+        yield columns, block.sub_(block[..., :1, :].clone())
 
 
 def _unfold(frame: Tensor, axis: int) -> Tensor:

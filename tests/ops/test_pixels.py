@@ -17,6 +17,7 @@ def small_blocks(request, monkeypatch):
     if request.param and not hasattr(torch, "_int_mm"):
         pytest.skip("this torch has no int8 product")
     monkeypatch.setattr(pixels, "_CPU_BLOCK", 2**10)
+    monkeypatch.setattr(pixels, "_PANEL_ROWS", 4)
     monkeypatch.setattr(pixels, "_has_fast_int8", lambda: request.param)
 
 
