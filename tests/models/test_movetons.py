@@ -11,6 +11,7 @@ from scipy import ndimage
 from skimage.filters import gabor_kernel
 
 import dtzoo
+from benchmarks.measure import generated_clip
 from benchmarks.papers.movetons import against_truth, changes, count_spots, flow, match
 from benchmarks.speed.movetons import plain_pursuit
 from dtzoo.errors import DataError
@@ -279,6 +280,16 @@ def test_a_clip_without_particles_draws_advice():
     with pytest.warns(dtzoo.DtzooWarning, match="suits it better"):
         model = Movetons().fit(water(20, (48, 64)).frames)
     assert model.synthesize(3).shape == (3, 3, 48, 64)
+
+
+def test_a_clip_whose_particles_are_all_noise_gives_its_background():
+    clip = generated_clip(16)[..., :32, :32]
+    with pytest.warns(dtzoo.DtzooWarning, match="suits it better"):
+        model = Movetons().fit(clip)
+    analysis = model.analysis(clip)
+    assert analysis.n_bases > 0
+    assert not len(analysis.tracks.cable)
+    assert torch.equal(model.synthesize(3), model.background.expand(3, -1, -1, -1))
 
 
 def test_the_analysis_ends_at_its_budget_of_bases(monkeypatch):

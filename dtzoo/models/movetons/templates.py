@@ -152,6 +152,8 @@ def _polish(parts: Bases, images: Tensor) -> Bases:
 
     The dictionary is discrete, so pursuit alone leaves corners on a round flake. The result has unit norm.
     """
+    if not len(parts.frame):  # Tracking took every particle for noise.
+        return parts
     span = torch.arange(-RADIUS, RADIUS + 1, device=images.device).float()[None]
     count, slot, images = len(images), rank_within(parts.frame), images.flatten(1)
 
