@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+import torch
+
+from benchmarks.measure import generated_clip
+from benchmarks.models import NOT_MEASURED, measure, parity
+
+
+def test_parity_finds_a_device_in_agreement_with_the_cpu(device):
+    gaps = parity("lds", generated_clip(30, (12, 16)), device)
+    assert gaps["playback_rms_gap"] < 1 / 255
+    assert gaps["largest_score_gap"] < 0.2
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU to measure")
+def test_the_harness_gives_no_cuda_figure_without_a_gpu(tmp_path):
+    np.save(tmp_path / "clip.npy", generated_clip(30, (12, 16)).numpy())
+    row = measure("lds", tmp_path / "clip.npy")
+    assert (row["model"], row["clip"]) == ("lds", "30×3×12×16")
+    assert {key for key, value in row.items() if isinstance(value, float)} == {
+        "cpu_fit_s",
+        "cpu_frames_per_s",
+        "cpu_peak_mb",
+    }
+    assert row["cuda_fit_s"] == row["fit_speedup"] == row["playback_rms_gap"] == NOT_MEASURED
