@@ -1,6 +1,8 @@
-"""Choosing a torch device, and asking how much memory it has."""
+"""Choosing a torch device, and measuring and taking its memory."""
 
 import contextlib
+import math
+import mmap
 import platform
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,8 @@ import psutil
 import torch
 
 from dtzoo.errors import DeviceError
+
+_MAPPED_BYTES = 2**23
 
 
 def resolve_device(device: str | torch.device = "auto") -> torch.device:
@@ -64,3 +68,17 @@ def free_memory(device: torch.device | None = None) -> int:
                 limit = int(Path("/sys/fs/cgroup", folder, "memory.max").read_text())
                 limits.append(limit - psutil.Process().memory_info().rss)
     return max(min(limits), 0)
+
+
+def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
+    """`torch.empty` for frames. On Linux a large CPU tensor is mapped, in huge pages where there are any.
+
+    That saves a page fault for each 4 kB, and a long stream leaves no holes in the heap.
+    """
+    size = math.prod(shape) * dtype.itemsize
+    if device.type != "cpu" or size < _MAPPED_BYTES or not hasattr(mmap, "MADV_HUGEPAGE"):
+        return torch.empty(shape, dtype=dtype, device=device)
+    memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
+    with contextlib.suppress(OSError):  # The kernel may have no huge pages.
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return torch.frombuffer(memory, dtype=dtype).view(shape)

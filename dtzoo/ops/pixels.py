@@ -7,16 +7,14 @@ so that no float copy of a clip is ever made. uint8 rows count as their values d
 import functools
 from collections.abc import Iterator
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from dtzoo.devices import cpu_capabilities
+from dtzoo.devices import allocate, cpu_capabilities
 
 _CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conversion and its product.
 _GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.
 _MIN_COLUMNS = 256
-_NUMPY_DTYPES = {torch.uint8: np.uint8, torch.float32: np.float32}
 _PANEL_ROWS = 128  # torch has no symmetric product, so the upper triangle is made in panels of rows.
 _EXACT_COLUMNS = 2**16  # Sums of this many products of int8 values cannot overflow int32.
 
@@ -87,7 +85,7 @@ def mean_and_mixtures(weights: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     averaging = weights.new_full((*weights.shape[:-2], 1, rows.shape[-2]), 1 / rows.shape[-2])
     stacked = torch.cat([averaging, weights - weights.mean(-1, keepdim=True)], dim=-2)
     stacked = (stacked * _unit(rows)).to(dtype)
-    out = _allocate((*stacked.shape[:-1], rows.shape[-1]), dtype, rows.device)
+    out = allocate((*stacked.shape[:-1], rows.shape[-1]), dtype, rows.device)
     for columns, block in _deviations(rows):
         out[..., columns] = stacked @ block
     return out[..., 0, :] + rows[..., 0, :].to(dtype) * _unit(rows), out[..., 1:, :]
@@ -110,7 +108,7 @@ def mix(
     With `dtype=torch.uint8` each block is scaled, rounded and clipped while it is still in cache.
     """
     work = working_dtype(rows)
-    out = _allocate((len(weights), rows.shape[-1]), dtype or work, rows.device)
+    out = allocate((len(weights), rows.shape[-1]), dtype or work, rows.device)
     scale, rounding = (255, 0.5) if dtype == torch.uint8 else (1, 0)
     weights = (weights * (scale * _unit(rows))).to(work)
     sources, products, levels = _Scratch(work), _Scratch(work), _Scratch(torch.int16)
@@ -146,13 +144,6 @@ class _Scratch:
 
     def copy(self, block: Tensor) -> Tensor:
         return self.like(block).copy_(block)
-
-
-def _allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
-    """`torch.empty`, but from NumPy on the CPU, because it asks for huge pages, which fault far less."""
-    if device.type == "cpu" and dtype in _NUMPY_DTYPES:
-        return torch.from_numpy(np.empty(shape, _NUMPY_DTYPES[dtype]))
-    return torch.empty(shape, dtype=dtype, device=device)
 
 
 def _unit(rows: Tensor) -> float:

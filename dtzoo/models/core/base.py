@@ -12,7 +12,7 @@ from torch import Tensor
 
 from dtzoo.archive import write_archive
 from dtzoo.checks import Count, Positive, Seed, check_arguments, checked
-from dtzoo.devices import free_memory
+from dtzoo.devices import allocate, free_memory
 from dtzoo.errors import DataError, NotFittedError, UnsupportedError
 from dtzoo.files import PathLike
 from dtzoo.frames import DEFAULT_FPS, Frames, as_frames, first_frames, rechunk, to_float, to_uint8
@@ -326,7 +326,7 @@ class Model(Learned, Generic[State]):
         size = n_frames * math.prod(self.frame_shape) * self.template.element_size()
         if size > free_memory(self.device):
             raise DataError(f"{n_frames} frames take {size / 1e9:.1f} GB, more than is free. Use `stream`.")
-        out, done = self.template.new_empty((n_frames, *self.frame_shape)), 0
+        out, done = allocate((n_frames, *self.frame_shape), self.template.dtype, self.device), 0
         for chunk in chunks:
             out[done : done + len(chunk)] = chunk
             done += len(chunk)
