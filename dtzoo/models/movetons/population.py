@@ -7,7 +7,9 @@ sequence on every device.
 import math
 from typing import NamedTuple
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from dtzoo.models.movetons.cables import Tracks, expand
@@ -139,13 +141,10 @@ class Population:
         counts: list[float] = []
         while len(rows) and len(counts) < _LONGEST_LIFE:
             seeds = Seeds.of(rows[:, _SEED])
-            counts.append(float(seeds.delay @ self.in_view(seeds.position).float()))
+            counts.append(float(seeds.delay.numpy() @ self._in_view(seeds.position)))
             rows = self._step(rows, generator)
         total = torch.tensor(counts).cumsum(0)
         return float(total[-1]), int((total < 0.98 * total[-1]).sum()) + 1 + longest_delay
-
-    def in_view(self, position: Tensor, margin: float = 0.5) -> Tensor:
-        return ((position - self.corner / 2).abs() <= self.corner / 2 + margin).all(1)
 
     def _run(
         self, crowd: Crowd, n_frames: int, generator: torch.Generator | None
@@ -257,27 +256,38 @@ class Population:
         seeds.position.copy_(centre + (seeds.position - centre) @ rotation)
 
     def _step(self, rows: Tensor, generator: torch.Generator | None) -> Tensor:
-        """The survivors, one frame later."""
+        """The survivors, one frame later. On arrays this small, NumPy's calls cost far less than torch's."""
         rows, speed = rows.clone(), self.controls.speed
-        age, pose, seeds = rows[:, _AGE], rows[:, _POSE], Seeds.of(rows[:, _SEED])
-        luck, choice, change = uniform(generator, (3, len(rows)), rows)
-        kick = seeds.restless[:, None] * self.noise * normal(generator, (len(rows), 2), rows)
-        seeds.velocity.copy_(seeds.drift.lerp(seeds.velocity, self.memory) + kick)
+        table, seeds = rows.numpy(), Seeds.of(rows[:, _SEED])
+        age, pose, velocity, drift = (
+            table[:, _AGE],
+            table[:, _POSE],
+            seeds.velocity.numpy(),
+            seeds.drift.numpy(),
+        )
+        luck, choice, change = uniform(generator, (3, len(rows)), rows).numpy()
+        kick = (
+            seeds.restless.numpy()[:, None]
+            * self.noise.numpy()
+            * normal(generator, (len(rows), 2), rows).numpy()
+        )
+        velocity[:] = drift + self.memory.numpy() * (velocity - drift) + kick
         seeds.position.add_(seeds.velocity, alpha=speed)
         age += speed
 
         # T, confined to the poses of this particle's cable. Padding repeats the first and has no chance.
-        poses = seeds.poses.long()
-        chances = self.transitions.flatten().take(pose.long()[:, None] * len(self.transitions) + poses)
-        chances[:, 1:] *= poses[:, 1:] != poses[:, :1]
-        chances = chances.cumsum(1)
-        slot = (chances < choice[:, None] * chances[:, -1:]).sum(1, keepdim=True)
-        pose.copy_(torch.where(change < speed, seeds.poses.gather(1, slot)[:, 0], pose))
+        poses = seeds.poses.numpy().T.astype(int, order="C")
+        chances = self.transitions.numpy().take(pose.astype(int) * len(self.transitions) + poses)
+        chances[1:] *= poses[1:] != poses[0]
+        chances = chances.cumsum(0)
+        slot = (chances < choice * chances[-1]).sum(0)
+        np.copyto(pose, poses[slot, np.arange(len(slot))], where=change < speed)
 
-        spared = (
-            (seeds.outlives > 0)
-            & (luck > speed * look_up(self.hazard, seeds.position))
-            & (age < _LONGEST_LIFE)
-        )
-        alive = ((age < seeds.life) | spared) & self.in_view(seeds.position, _OUTSIDE)
-        return rows.index_select(0, alive.nonzero()[:, 0])
+        hazard = look_up(self.hazard, seeds.position).numpy()
+        spared = (seeds.outlives.numpy() > 0) & (luck > speed * hazard) & (age < _LONGEST_LIFE)
+        alive = ((age < seeds.life.numpy()) | spared) & self._in_view(seeds.position, _OUTSIDE)
+        return torch.from_numpy(table[alive])
+
+    def _in_view(self, position: Tensor, margin: float = 0.5) -> NDArray[np.bool_]:
+        (x, y), (height, width) = position.numpy().T, self.size
+        return (x >= -margin) & (x <= width - 1 + margin) & (y >= -margin) & (y <= height - 1 + margin)
