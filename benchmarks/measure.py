@@ -111,9 +111,9 @@ def record(name: str, rows: Sequence[Mapping[str, Any] | Ratio]) -> None:
         "gpu": torch.cuda.get_device_name() if torch.cuda.is_available() else "none",
         "torch": torch.__version__,
     }
-    table = [{**(row.row() if isinstance(row, Ratio) else row), **machine} for row in rows]
+    table = [row.row() if isinstance(row, Ratio) else row for row in rows]
     header, path = list({key: None for row in table for key in row}), RESULTS / f"{name}.csv"
-    write_table(path, header, ([row.get(key) for key in header] for row in table))
+    write_table(path, [*header, *machine], ([*map(row.get, header), *machine.values()] for row in table))
     print(path.read_text(encoding="utf-8"))
 
 

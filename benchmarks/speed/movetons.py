@@ -1,17 +1,17 @@
 """Movetons: batched pursuit against plain pursuit, and synthesis against H.264 encoding."""
 
 import math
-import tempfile
 import time
-from pathlib import Path
+from collections.abc import Iterator
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-import dtzoo
 from benchmarks.measure import Ratio, record, seconds
 from benchmarks.papers.movetons import read
+from benchmarks.speed.quilt import H264_MEDIUM, encoding_seconds
+from dtzoo.io.ffmpeg.encoding import ENCODINGS
 from dtzoo.models.movetons import Movetons
 from dtzoo.models.movetons.background import Foreground, learn_background
 from dtzoo.models.movetons.dictionary import SCALES, SUPPORT, atoms
@@ -57,15 +57,13 @@ def pursuit_rows(name: str, clip: Tensor) -> list[Ratio]:
     return rows
 
 
-def synthesis_row(name: str, clip: Tensor) -> Ratio:
+def synthesis_rows(name: str, clip: Tensor) -> Iterator[Ratio]:
+    """The preset veryfast is what `write_video` uses, and medium is x264's own default."""
     model = Movetons(rounds=1).fit(clip[:48])
-    video = model.synthesize(1000)
-    with tempfile.TemporaryDirectory() as folder:
-        encoding = seconds(
-            lambda: dtzoo.write_video(Path(folder, "out.mp4"), video), repeats=1, warm_up=False
-        )
-    synthesis = seconds(lambda: model.synthesize(1000), repeats=1, warm_up=False)
-    return Ratio(f"synthesize 1,000 frames, {name}", "H.264 encoding", synthesis, encoding)
+    video, synthesis = model.synthesize(1000), seconds(lambda: model.synthesize(1000))
+    for preset, encoding in {"veryfast": ENCODINGS[".mp4"], "medium": H264_MEDIUM}.items():
+        theirs = encoding_seconds(video, encoding)
+        yield Ratio(f"synthesize 1,000 frames, {name}", f"H.264, preset {preset}", synthesis, theirs)
 
 
 def main() -> None:
@@ -73,7 +71,9 @@ def main() -> None:
     rows = pursuit_rows("generated snow", snow(40).frames) + pursuit_rows(
         "snow_on_blue", clips["snow_on_blue"]
     )
-    record("movetons_speed", rows + [synthesis_row(name, clip) for name, clip in clips.items()])
+    record(
+        "movetons_speed", rows + [row for name, clip in clips.items() for row in synthesis_rows(name, clip)]
+    )
 
 
 if __name__ == "__main__":
