@@ -259,18 +259,11 @@ class Population:
         """The survivors, one frame later. On arrays this small, NumPy's calls cost far less than torch's."""
         rows, speed = rows.clone(), self.controls.speed
         table, seeds = rows.numpy(), Seeds.of(rows[:, _SEED])
-        age, pose, velocity, drift = (
-            table[:, _AGE],
-            table[:, _POSE],
-            seeds.velocity.numpy(),
-            seeds.drift.numpy(),
-        )
+        age, pose = table[:, _AGE], table[:, _POSE]
+        velocity, drift = seeds.velocity.numpy(), seeds.drift.numpy()
         luck, choice, change = uniform(generator, (3, len(rows)), rows).numpy()
-        kick = (
-            seeds.restless.numpy()[:, None]
-            * self.noise.numpy()
-            * normal(generator, (len(rows), 2), rows).numpy()
-        )
+        draws = normal(generator, (len(rows), 2), rows).numpy()
+        kick = seeds.restless.numpy()[:, None] * self.noise.numpy() * draws
         velocity[:] = drift + self.memory.numpy() * (velocity - drift) + kick
         seeds.position.add_(seeds.velocity, alpha=speed)
         age += speed
