@@ -12,6 +12,7 @@ demo: .venv/.base
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist worksteal --device simgpu
 	$(BIN)/pytest -q -n 2 --dist worksteal

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from dtzoo.checks import unknown
+from dtzoo.base.checks import unknown
 
 _FOLDER = Path(__file__).parent
 _HELPERS = ("measure", "experiments", "__init__", "__main__")

@@ -16,11 +16,11 @@ from threadpoolctl import threadpool_info
 from torch import Tensor
 
 import dtzoo
-from dtzoo.devices import describe_device
-from dtzoo.files import write_table
-from dtzoo.io.clips import reframe
+from dtzoo.base.devices import describe_device
+from dtzoo.base.files import write_table
 from dtzoo.ops.noise import seeded
 from dtzoo.samples import water
+from dtzoo.workflows.clips import reframe
 
 T = TypeVar("T")
 RESULTS = Path(os.environ.get("DTZOO_RESULTS", Path(__file__).parent / "results"))

@@ -10,7 +10,7 @@ from torch import Tensor
 
 import dtzoo
 from benchmarks.measure import record, standard_clips
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 from dtzoo.metrics import cost, is_alive, scorecard, split
 from dtzoo.models import Model
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import torch
 
 import dtzoo
-from dtzoo.io.clips import reframe
 from dtzoo.samples import make_sample
+from dtzoo.workflows.clips import reframe
 
 if __name__ == "__main__":
     clips = [reframe(make_sample(name).frames, size=(144, 256)) for name in ("water", "fire", "smoke")]

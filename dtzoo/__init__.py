@@ -1,11 +1,13 @@
 """dtzoo: learn a dynamic texture from a short clip, then synthesize, edit and recognise it."""
 
 from dtzoo import metrics, recognition
-from dtzoo.errors import DtzooError, DtzooWarning
-from dtzoo.frames import Clip
-from dtzoo.io import read_motion, read_video, write_motion, write_video
+from dtzoo.base.errors import DtzooError, DtzooWarning
+from dtzoo.base.frames import Clip
+from dtzoo.base.moved import on_demand
+from dtzoo.base.version import __version__
+from dtzoo.io import read_video, write_video
+from dtzoo.mocap import read_motion, write_motion
 from dtzoo.models import Model, create_model, list_models, load, register_model
-from dtzoo.version import __version__
 
 __all__ = [
     "Clip",
@@ -24,3 +26,5 @@ __all__ = [
     "write_motion",
     "write_video",
 ]
+
+__getattr__ = on_demand(__name__)

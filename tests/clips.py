@@ -5,7 +5,7 @@ import math
 import torch
 
 import dtzoo
-from dtzoo.frames import to_uint8
+from dtzoo.base.frames import to_uint8
 
 # Arguments that shorten iterative fits. Models that are not listed run with their defaults.
 QUICK = {

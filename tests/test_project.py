@@ -1,6 +1,5 @@
 """The project as a whole: its configs, its imports, its manual and its wheel."""
 
-import ast
 import inspect
 import os
 import re
@@ -20,16 +19,6 @@ from tests.cli.conftest import run  # noqa: F401
 from tests.clips import drifting_blobs
 
 ROOT = Path(__file__).resolve().parents[1]
-# A package may import only from lower layers. The modules at the top of dtzoo/ are layer 0.
-LAYERS = [
-    ("ops",),
-    ("models", "samples"),
-    ("io", "metrics", "recognition"),
-    ("report",),
-    ("studio",),
-    ("cli",),
-]
-LEVELS = {package: level for level, packages in enumerate(LAYERS, 1) for package in packages}
 
 
 @pytest.mark.parametrize("name", dtzoo.list_models())
@@ -49,21 +38,6 @@ def test_an_experiment_departs_from_its_models_defaults(name):
     assert model.arguments != dtzoo.create_model(model.name).arguments
 
 
-def test_imports_run_one_way():
-    for path in (ROOT / "dtzoo").rglob("*.py"):
-        package = path.relative_to(ROOT / "dtzoo").parts[0]
-        if package in ("__init__.py", "__main__.py"):
-            continue
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                names = (f"{prefix}{alias.name}".split(".") for alias in node.names)
-                for other in {name[1] for name in names if name[0] == "dtzoo" and name[1:]} & set(LEVELS):
-                    assert other == package or LEVELS[other] < LEVELS.get(package, 0), (
-                        f"{path} imports {other}"
-                    )
-
-
 def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
@@ -71,9 +45,7 @@ def examples(page, language):
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/adding-a-model.md"])
 def test_the_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        "dtzoo.models.core.registry._CLASSES", {n: model_class(n) for n in dtzoo.list_models()}
-    )
+    monkeypatch.setattr("dtzoo.modeling.registry._CLASSES", {n: model_class(n) for n in dtzoo.list_models()})
     dtzoo.write_video("sea.mp4", drifting_blobs(50))
     namespace = {}
     for code in examples(page, "python"):

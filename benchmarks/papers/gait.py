@@ -12,7 +12,7 @@ from scipy.signal import find_peaks
 import dtzoo
 from benchmarks.experiments import configured
 from benchmarks.measure import data_folder, record
-from dtzoo.frames import Clip
+from dtzoo.base.frames import Clip
 
 WALKS = ("07_01.bvh", "07_01.amc", "35_01.amc")
 MODELS = ("manifold", "phase_space", "liu2006_motion", "basharat2009")

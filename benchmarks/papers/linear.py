@@ -7,7 +7,7 @@ from torch import Tensor
 
 import dtzoo
 from benchmarks.measure import record, standard_clips
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 from dtzoo.metrics import compression, mse, psnr, split
 from dtzoo.models.hosvd import HOSVD
 from dtzoo.models.lds import LDS

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from benchmarks.experiments import configured
 from benchmarks.measure import record, standard_clips
-from dtzoo.frames import to_uint8
+from dtzoo.base.frames import to_uint8
 from dtzoo.metrics import is_alive, psnr, scorecard, split
 from dtzoo.metrics.scores import steps
-from dtzoo.models.core.subspace import Subspace
+from dtzoo.modeling.subspace import Subspace
 from dtzoo.models.manifold import Manifold
 
 N_AXES, N_COMPONENTS = 20, 3

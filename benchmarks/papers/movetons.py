@@ -10,7 +10,7 @@ from torch import Tensor
 
 import dtzoo
 from benchmarks.measure import data_folder, record
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 from dtzoo.models.movetons import Movetons
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.samples.particles import Scene, birds_scene, snow_scene

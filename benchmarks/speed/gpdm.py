@@ -8,7 +8,7 @@ from torch import Tensor
 import dtzoo
 from benchmarks.measure import Ratio, real_clip, record, seconds
 from benchmarks.models import N_FRAMES, drain
-from dtzoo.frames import to_float, to_uint8
+from dtzoo.base.frames import to_float, to_uint8
 from dtzoo.models.mk_gpdm import MultiKernelGPDM
 from dtzoo.models.mk_gpdm.kernels import prior_loss
 from dtzoo.models.mk_gpdm.learning import Posterior

@@ -10,7 +10,7 @@ from torch import Tensor
 from benchmarks.experiments import configured
 from benchmarks.measure import Ratio, real_clip, record, seconds
 from dtzoo import read_video
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.manifold import Manifold
 from dtzoo.models.manifold.bridges import add_bridges
 from dtzoo.models.manifold.mixture import cluster, fit_mixture

@@ -12,8 +12,8 @@ from torch import Tensor
 from benchmarks.experiments import configured
 from benchmarks.measure import Ratio, real_clip, record, seconds
 from dtzoo import read_video
-from dtzoo.frames import to_float
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.base.frames import to_float
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.phase_space import PhaseSpace
 from dtzoo.ops.embedding import CAO_THRESHOLD, delay_embed
 

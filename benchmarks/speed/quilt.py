@@ -9,7 +9,7 @@ from torch import Tensor
 import dtzoo
 from benchmarks.measure import Ratio, real_clip, record, seconds
 from benchmarks.models import N_FRAMES, drain
-from dtzoo.frames import DEFAULT_FPS
+from dtzoo.base.frames import DEFAULT_FPS
 from dtzoo.io.ffmpeg.encoding import ENCODINGS, Encoding, encode_video
 
 H264_MEDIUM = replace(ENCODINGS[".mp4"], options={"preset": "medium"})

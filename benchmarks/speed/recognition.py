@@ -13,7 +13,7 @@ import torch.nn.functional as F
 from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import Ratio, in_new_process, record, seconds
-from dtzoo.frames import to_uint8
+from dtzoo.base.frames import to_uint8
 from dtzoo.ops.noise import seeded
 from dtzoo.recognition import distances
 

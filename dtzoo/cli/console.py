@@ -4,15 +4,14 @@ import contextlib
 import logging
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import torch
-from torch import Tensor
 from tqdm import tqdm
 
-from dtzoo.errors import DtzooError, DtzooWarning
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.base.errors import DtzooError, DtzooWarning
+from dtzoo.modeling.monitor import Monitor
 
 log = logging.getLogger("dtzoo")
 
@@ -35,15 +34,6 @@ class ProgressBars(Monitor):
         self._bar.update(done - self._bar.n)
         if done >= total:
             self.close()
-
-    def frames(self, stage: str, chunks: Iterable[Tensor], total: int) -> Iterator[Tensor]:
-        """Pass `chunks` on, counting their frames."""
-        done = 0
-        for chunk in chunks:
-            self.progress(stage, done, total)
-            yield chunk
-            done += len(chunk)
-        self.close()
 
     def close(self) -> None:
         if self._bar is not None:

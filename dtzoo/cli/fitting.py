@@ -1,28 +1,25 @@
 """The steps that train, synthesize and evaluate share: make the model, read the clip, fit."""
 
-import dataclasses
+import contextlib
 import functools
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from torch import Tensor
 
-from dtzoo.archive import read_archive, write_archive
-from dtzoo.checks import Count, Index, checked
+from dtzoo import workflows
+from dtzoo.base.archive import read_archive, write_archive
+from dtzoo.base.errors import CheckpointError
+from dtzoo.base.files import expand
+from dtzoo.base.frames import Clip
+from dtzoo.base.version import __version__
 from dtzoo.cli.console import log
 from dtzoo.cli.job import Job
-from dtzoo.errors import CheckpointError, OptionError
-from dtzoo.files import expand
-from dtzoo.frames import Clip, as_frames
-from dtzoo.io.clips import read_clip, reframe
-from dtzoo.io.footage import check_footage
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models import Model, create_model
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.samples import make_sample
-from dtzoo.version import __version__
 
 
 def new_model(config: dict[str, Any], job: Job) -> Model[Any]:
@@ -32,36 +29,24 @@ def new_model(config: dict[str, Any], job: Job) -> Model[Any]:
 
 
 def read_data(config: dict[str, Any], job: Job) -> Clip:
-    """The clip that `config` describes. Footage that is no steady texture draws a warning."""
-    options = dict(config["data"])
-    path, sample = options.pop("path"), options.pop("sample")
-    if bool(path) == bool(sample):
-        raise OptionError("Name one clip: data.path=FILE, or a built-in one such as data.sample=water.")
+    """The clip that `config` describes."""
+    names = {key: str(name) for key in ("path", "sample") if (name := config["data"][key])}
     with job.timing("read"):
-        if sample:
-            return _sample(str(sample), **options)
-        clip = read_clip(str(path), **options, monitor=job.bars)
-    if clip.frames.ndim == 4:
-        check_footage(clip.frames, options["start"])
-    return clip
+        return workflows.read_data(**config["data"] | names, monitor=job.bars)
 
 
-@checked
-def _sample(
-    name: str, size: Any, gray: bool, start: Index, frames: Count | None, crop: Any, skeleton: None
-) -> Clip:
-    clip = make_sample(name, frames and start + frames)
-    kept = as_frames(clip.frames[start:], f"sample from data.start={start} on")
-    return dataclasses.replace(clip, frames=reframe(kept, size, gray, crop) if kept.ndim == 4 else kept)
+@contextlib.contextmanager
+def resumable(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job) -> Iterator[Monitor]:
+    """A monitor with which a fit goes on from where a killed run of the same command stopped."""
+    monitor = ResumableFit(expand(config["resume_folder"]), model, clip.frames, job)
+    yield monitor
+    monitor.forget()
 
 
 def fit(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job) -> None:
-    """Fit `model`, going on from where a killed run of the same command stopped."""
-    monitor = ResumableFit(expand(config["resume_folder"]), model, clip.frames, job)
-    with job.timing("fit"):
-        model.fit(clip.frames, fps=clip.fps, monitor=monitor)
-    model.metadata = clip.metadata
-    monitor.forget()
+    """Fit `model`, and say how long it took."""
+    with resumable(model, clip, config, job) as monitor, job.timing("fit"):
+        workflows.train(model, clip, monitor)
     shape = "×".join(map(str, clip.frames.shape))
     log.info(
         "Fitted %s to %s values in %.1f s on %s", model.name, shape, job.record["seconds"]["fit"], job.device

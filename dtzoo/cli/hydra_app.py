@@ -13,11 +13,11 @@ from hydra.errors import HydraException, MissingConfigException, OverrideParseEx
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from dtzoo.checks import Count, checked, unknown
+from dtzoo.base.checks import Count, checked, unknown
+from dtzoo.base.errors import DtzooError, OptionError
 from dtzoo.cli.console import log, logged_warnings, plain_errors
 from dtzoo.cli.job import Job
 from dtzoo.cli.overrides import quote_paths
-from dtzoo.errors import DtzooError, OptionError
 
 Command = Callable[[dict[str, Any], Job], float | None]
 

@@ -1,11 +1,9 @@
 """One run of a command: its folder, device, progress bars and record."""
 
-import contextlib
 import functools
 import json
 import platform
-import time
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,10 +12,10 @@ import torch
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 
+from dtzoo.base.devices import describe_device, resolve_device, timing
+from dtzoo.base.files import expand, write_text
+from dtzoo.base.version import __version__
 from dtzoo.cli.console import ProgressBars, log
-from dtzoo.devices import describe_device, resolve_device, synchronize
-from dtzoo.files import expand, write_text
-from dtzoo.version import __version__
 
 _PACKAGES = ("torch", "numpy", "gpytorch", "av", "hydra-core")
 
@@ -79,13 +77,9 @@ class Job:
         self.record["outputs"].append(str(path.resolve()))
         log.info("Wrote %s to %s", what, path)
 
-    @contextlib.contextmanager
-    def timing(self, stage: str) -> Iterator[None]:
-        """Record how long the block takes, including what it queues on the GPU."""
-        device, start = self.device, time.perf_counter()
-        yield
-        synchronize(device)
-        self.record["seconds"][stage] = time.perf_counter() - start
+    def timing(self, stage: str) -> AbstractContextManager[None]:
+        """Record how long the block takes."""
+        return timing(self.record["seconds"], stage, self.device)
 
     def save_record(self, **facts: Any) -> None:
         """Add `facts` to the record, and write it."""

@@ -3,8 +3,8 @@
 import importlib
 import sys
 
-from dtzoo.checks import unknown
-from dtzoo.version import __version__
+from dtzoo.base.checks import unknown
+from dtzoo.base.version import __version__
 
 COMMANDS = {
     "train": "learn a model from a clip and save a checkpoint",

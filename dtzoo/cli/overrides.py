@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 
 from hydra.core.override_parser.types import Quote, QuotedString
 
-from dtzoo.files import expand
+from dtzoo.base.files import expand
 
 _MULTIRUN = ("-m", "--multirun")
 

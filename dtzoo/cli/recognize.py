@@ -5,19 +5,19 @@ from typing import Any
 
 from torch import Tensor
 
-from dtzoo.checks import Count, Settings
+from dtzoo.base.checks import Count, Settings
+from dtzoo.base.errors import OptionError
+from dtzoo.base.files import check_writable, existing, write_table
+from dtzoo.base.frames import as_frames
 from dtzoo.cli.console import log
 from dtzoo.cli.hydra_app import launch
 from dtzoo.cli.job import Job
-from dtzoo.errors import OptionError
-from dtzoo.files import check_writable, existing, write_table
-from dtzoo.frames import as_frames
 from dtzoo.io.classes import Labelled, read_classes
-from dtzoo.io.clips import read_clip
-from dtzoo.io.plots import write_plot
-from dtzoo.models.core.diagnostics import Counts
+from dtzoo.modeling.diagnostics import Counts
 from dtzoo.recognition import Recognizer
 from dtzoo.recognition.inputs import MIN_FRAMES
+from dtzoo.viz.plots import write_plot
+from dtzoo.workflows.clips import read_clip
 
 _THESIS_METRICS = ("geodesic", "subspace_angle", "martin")
 

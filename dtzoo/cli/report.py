@@ -2,8 +2,8 @@
 
 import argparse
 
+from dtzoo.base.files import expand
 from dtzoo.cli.console import plain_errors
-from dtzoo.files import expand
 from dtzoo.report import write_report
 
 

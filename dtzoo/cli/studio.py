@@ -5,9 +5,9 @@ import contextlib
 import importlib.util
 import webbrowser
 
+from dtzoo.base.devices import resolve_device
+from dtzoo.base.errors import DtzooError, OptionError
 from dtzoo.cli.console import plain_errors
-from dtzoo.devices import resolve_device
-from dtzoo.errors import DtzooError, OptionError
 
 
 def main() -> None:

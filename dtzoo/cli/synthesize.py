@@ -4,15 +4,16 @@ import re
 from pathlib import Path
 from typing import Any
 
-from dtzoo.checks import Count, Positive, Seed, Settings
+from dtzoo import workflows
+from dtzoo.base.checks import Count, Positive, Seed, Settings
+from dtzoo.base.errors import OptionError
+from dtzoo.base.frames import Clip
 from dtzoo.cli.fitting import fit, new_model, read_data
 from dtzoo.cli.hydra_app import launch
 from dtzoo.cli.job import Job
-from dtzoo.errors import OptionError
-from dtzoo.frames import Clip
 from dtzoo.io import read_image
-from dtzoo.io.clips import check_output, default_suffix, write_clip
 from dtzoo.models import Model, load
+from dtzoo.workflows.clips import check_output, default_suffix
 
 
 class Request(Settings):
@@ -34,16 +35,13 @@ def run(config: dict[str, Any], job: Job) -> None:
     model.check_controls(controls)
     if request.loop:
         model.check_loop()
-    clip = Clip(model.template, model.fps, model.metadata) if model.is_fitted else read_data(config, job)
+    clip = model.empty_clip if model.is_fitted else read_data(config, job)
     output = _output(config, job, clip)
     if not model.is_fitted:
         fit(model, clip, config, job)
 
-    chunks = model.edit(**controls).stream(
-        request.seed, n_frames=request.frames, loop=request.loop, mask=mask
-    )
     with job.timing("synthesize"):
-        write_clip(output, job.bars.frames("synthesizing", chunks, request.frames), clip, request.fps)
+        workflows.synthesize(model.edit(**controls), output, **dict(request), mask=mask, monitor=job.bars)
     job.wrote(f"{request.frames} frames", output)
 
 

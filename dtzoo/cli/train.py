@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from dtzoo.base.files import check_writable
 from dtzoo.cli.fitting import fit, new_model, read_data
 from dtzoo.cli.hydra_app import launch
 from dtzoo.cli.job import Job
-from dtzoo.files import check_writable
-from dtzoo.io.plots import write_diagnostics
+from dtzoo.viz.plots import write_diagnostics
 
 
 def run(config: dict[str, Any], job: Job) -> None:

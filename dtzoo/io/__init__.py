@@ -1,8 +1,7 @@
-"""Reading and writing video, motion capture and plots."""
+"""Reading and writing video, images and tables."""
 
-from dtzoo.io.footage import check_footage
+from dtzoo.base.moved import on_demand
 from dtzoo.io.images import read_image, write_image
-from dtzoo.io.motion import MOTION_SUFFIXES, check_motion_output, read_motion, render_motion, write_motion
 from dtzoo.io.reading import read_video
 from dtzoo.io.writing import check_video_output, write_video
 
@@ -19,3 +18,10 @@ __all__ = [
     "write_motion",
     "write_video",
 ]
+
+__getattr__ = on_demand(
+    __name__,
+    check_footage="dtzoo.prepare.footage",
+    render_motion="dtzoo.viz.motion",
+    **dict.fromkeys(["MOTION_SUFFIXES", "check_motion_output", "read_motion", "write_motion"], "dtzoo.mocap"),
+)

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import SkipValidation
 from torch import Tensor
 
-from dtzoo.errors import DataError
-from dtzoo.frames import Clip, Frames, as_frames
+from dtzoo.base.errors import DataError
+from dtzoo.base.frames import Clip, Frames, as_frames
 
 # `checked_chunks` checks these, with better messages than `checked` could give.
 Chunks = Annotated[Clip | Frames | Iterable[Frames], SkipValidation]

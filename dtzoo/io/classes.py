@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from torch import Tensor
 
-from dtzoo.errors import DataError, DtzooWarning, FileError
-from dtzoo.files import PathLike, existing
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.base.errors import DataError, DtzooWarning, FileError
+from dtzoo.base.files import PathLike, existing
+from dtzoo.base.progress import Progress
 
 
 class Labelled(NamedTuple):
@@ -18,7 +18,7 @@ class Labelled(NamedTuple):
     names: list[str]  # Each clip's path within the set.
 
 
-def read_classes(folder: PathLike, read: Callable[[Path], Tensor], monitor: Monitor) -> Labelled:
+def read_classes(folder: PathLike, read: Callable[[Path], Tensor], monitor: Progress) -> Labelled:
     """Every clip of the set, through `read`. One that cannot be read is named in a warning, and skipped."""
     root, found = existing(folder), Labelled([], [], [])
     paths = [path for group in _visible(root) for path in _visible(group)]

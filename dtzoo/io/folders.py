@@ -12,9 +12,9 @@ from pathlib import Path
 from PIL import PngImagePlugin
 from torch import Tensor
 
-from dtzoo.errors import DataError, DtzooWarning, FileError
-from dtzoo.files import check_writable
-from dtzoo.frames import DEFAULT_FPS
+from dtzoo.base.errors import DataError, DtzooWarning, FileError
+from dtzoo.base.files import check_writable
+from dtzoo.base.frames import DEFAULT_FPS
 from dtzoo.io.framing import Framing, Source
 from dtzoo.io.images import IMAGE_SUFFIXES, image_of, open_image, pixels_of, shown_size
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, Index
-from dtzoo.errors import OptionError
+from dtzoo.base.checks import Count, Index
+from dtzoo.base.errors import OptionError
+from dtzoo.base.frames import luma, with_longer_side
 from dtzoo.io.ffmpeg.scaling import Scaler
 
 Size = tuple[Count, Count]  # Height and width.
@@ -62,21 +63,6 @@ class Source:
     channels: int = 3
     dtype: torch.dtype = torch.uint8
     cut_short: bool = False
-
-
-def with_longer_side(size: Size, side: int) -> Size:
-    """`size` scaled so that the longer of its sides is `side`."""
-    height, width = (max(round(length * side / max(size)), 1) for length in size)
-    return height, width
-
-
-def luma(picture: Tensor) -> Tensor:
-    """The Rec. 601 grey `(1, H, W)` of a picture."""
-    if len(picture) == 1:
-        return picture
-    red, green, blue = picture.split(1)
-    gray = (0.299 * red).add_(green, alpha=0.587).add_(blue, alpha=0.114)
-    return gray if picture.is_floating_point() else gray.round_().to(picture.dtype)
 
 
 def over_black(picture: Tensor) -> Tensor:

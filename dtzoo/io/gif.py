@@ -11,9 +11,9 @@ from PIL import GifImagePlugin, Image
 from scipy.spatial import KDTree
 from torch import Tensor
 
-from dtzoo.errors import DataError, DtzooWarning
-from dtzoo.files import replacing
-from dtzoo.frames import rechunk
+from dtzoo.base.errors import DataError, DtzooWarning
+from dtzoo.base.files import replacing
+from dtzoo.base.frames import rechunk
 
 _FASTEST = 50  # Browsers stretch a delay of under 2 centiseconds to 10.
 _LONGEST_SIDE = 65535

@@ -11,10 +11,10 @@ import torch
 from PIL import ExifTags, Image, ImageOps, ImageSequence
 from torch import Tensor
 
-from dtzoo.checks import checked, unknown
-from dtzoo.errors import DataError, DtzooError, FileError, OptionError
-from dtzoo.files import PathLike, existing, expand, replacing
-from dtzoo.frames import DEFAULT_FPS, Frames, as_frames, as_tensor, to_uint8
+from dtzoo.base.checks import checked, unknown
+from dtzoo.base.errors import DataError, DtzooError, FileError, OptionError
+from dtzoo.base.files import PathLike, existing, expand, replacing
+from dtzoo.base.frames import DEFAULT_FPS, Frames, as_frames, as_tensor, to_uint8
 from dtzoo.io.framing import Framing, Size, Source, over_black
 from dtzoo.io.timing import Timeline
 

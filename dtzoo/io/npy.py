@@ -9,9 +9,9 @@ import torch
 from numpy.lib import format as npy
 from torch import Tensor
 
-from dtzoo.errors import DataError, FileError
-from dtzoo.files import replacing
-from dtzoo.frames import DEFAULT_FPS, as_frames, as_tensor, to_uint8
+from dtzoo.base.errors import DataError, FileError
+from dtzoo.base.files import replacing
+from dtzoo.base.frames import DEFAULT_FPS, as_frames, as_tensor, to_uint8
 from dtzoo.io.framing import Framing, Source, over_black
 
 _FLOATS = {2: torch.float16, 4: torch.float32, 8: torch.float64}

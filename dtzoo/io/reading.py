@@ -8,17 +8,17 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, Index, checked
-from dtzoo.devices import free_memory
-from dtzoo.errors import DataError, FileError, OptionError
-from dtzoo.files import PathLike, existing
-from dtzoo.frames import Clip
+from dtzoo.base.checks import Count, Index, checked
+from dtzoo.base.devices import free_memory
+from dtzoo.base.errors import DataError, FileError, OptionError
+from dtzoo.base.files import PathLike, existing
+from dtzoo.base.frames import Clip, with_longer_side
+from dtzoo.base.progress import Progress
 from dtzoo.io.ffmpeg.decoding import open_video
 from dtzoo.io.folders import open_folder
-from dtzoo.io.framing import Crop, Framing, Size, Source, with_longer_side
+from dtzoo.io.framing import Crop, Framing, Size, Source
 from dtzoo.io.images import IMAGE_SUFFIXES, open_animation
 from dtzoo.io.npy import open_npy
-from dtzoo.models.core.monitor import Monitor
 
 _MOST_MEMORY = 0.9  # The share of free memory that a clip may take. The decoder needs the rest.
 _ADVISED_MEMORY = 0.3  # The share that leaves room for a fit.
@@ -33,7 +33,7 @@ def read_video(
     frames: Count | None = None,
     crop: Crop | None = None,
     *,
-    monitor: Monitor | None = None,
+    monitor: Progress | None = None,
 ) -> Clip:
     """Read a video file, a folder of frames or a `.npy` array as a player would show it.
 
@@ -59,7 +59,7 @@ def read_video(
     shape = (count, 1 if gray else source.channels, *framing.size)
     _check_memory(found, shape, source.dtype)
     pictures = itertools.islice(source.pictures(start, framing), frames)
-    video = _gather(pictures, torch.empty(shape, dtype=source.dtype), monitor or Monitor())
+    video = _gather(pictures, torch.empty(shape, dtype=source.dtype), monitor or Progress())
     if source.cut_short and len(video) != frames:
         raise _cut_short(found, start + len(video))
     if not len(video):  # The estimate was a little high.
@@ -77,7 +77,7 @@ def _open(path: Path) -> Source:
     return open_video(path)
 
 
-def _gather(pictures: Iterator[Tensor], video: Tensor, monitor: Monitor) -> Tensor:
+def _gather(pictures: Iterator[Tensor], video: Tensor, monitor: Progress) -> Tensor:
     """`pictures`, copied into the room that `video` has for about that many."""
     room, count = video.numpy(), 0  # NumPy separates interleaved channels twice as fast as torch.
     for count, picture in enumerate(itertools.islice(pictures, len(video)), 1):

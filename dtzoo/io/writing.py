@@ -5,10 +5,10 @@ from pathlib import Path
 
 from torch import Tensor
 
-from dtzoo.checks import Positive, checked, unknown
-from dtzoo.errors import DataError, FileError, OptionError
-from dtzoo.files import PathLike, check_writable, expand
-from dtzoo.frames import DEFAULT_FPS, Clip, to_uint8
+from dtzoo.base.checks import Positive, checked, unknown
+from dtzoo.base.errors import DataError, FileError, OptionError
+from dtzoo.base.files import PathLike, check_writable, expand
+from dtzoo.base.frames import DEFAULT_FPS, Clip, to_uint8
 from dtzoo.io.chunks import Chunks, checked_chunks
 from dtzoo.io.ffmpeg.encoding import ENCODINGS, encode_video
 from dtzoo.io.folders import check_folder, write_folder

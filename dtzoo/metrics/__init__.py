@@ -1,9 +1,9 @@
 """How good a synthesis is: statistics against real footage, and the error of predictions."""
 
+from dtzoo.base.moved import on_demand
 from dtzoo.metrics.coding import compression, error_against_length, error_against_states
 from dtzoo.metrics.prediction import mse, prediction_errors, psnr, replay_errors, ssim
 from dtzoo.metrics.scores import cost, is_alive, scorecard, split
-from dtzoo.metrics.views import contact_sheet, space_time_slices
 
 __all__ = [
     "compression",
@@ -21,3 +21,5 @@ __all__ = [
     "split",
     "ssim",
 ]
+
+__getattr__ = on_demand(__name__, contact_sheet="dtzoo.viz.sheets", space_time_slices="dtzoo.viz.sheets")

@@ -6,11 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from dtzoo.errors import UnsupportedError
-from dtzoo.frames import Frames, as_frames
+from dtzoo.base.errors import UnsupportedError
+from dtzoo.base.frames import Frames, as_frames
 from dtzoo.metrics.prediction import mse
+from dtzoo.modeling.linear import LinearModel
 from dtzoo.models import Model, create_model
-from dtzoo.models.core.linear import LinearModel
 
 _N_POINTS = 10
 _N_TRIALS = 4

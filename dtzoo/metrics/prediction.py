@@ -8,9 +8,9 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.checks import Count, checked
-from dtzoo.errors import DataError
-from dtzoo.frames import Frames, as_frames, float_blocks, mean_frame, to_float
+from dtzoo.base.checks import Count, checked
+from dtzoo.base.errors import DataError
+from dtzoo.base.frames import Frames, as_frames, float_blocks, mean_frame, to_float
 from dtzoo.metrics.scores import matching
 from dtzoo.models import Model
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor
 
-from dtzoo.errors import DataError
-from dtzoo.frames import Frames, as_frames, float_blocks, mean_frame, to_float
+from dtzoo.base.errors import DataError
+from dtzoo.base.frames import Frames, as_frames, float_blocks, mean_frame, to_float
 from dtzoo.ops.noise import normal, seeded
 from dtzoo.ops.pixels import project
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, Share
-from dtzoo.models.core.linear_dynamics import Estimator
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Count, Share
+from dtzoo.modeling.linear_dynamics import Estimator
+from dtzoo.modeling.registry import register_model
 from dtzoo.models.lds import LDS
 from dtzoo.ops.noise import categorical, normal, uniform
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, Share
-from dtzoo.frames import float_blocks, mean_frame
-from dtzoo.models.core.linear import LinearModel
-from dtzoo.models.core.linear_dynamics import Estimator, LinearDynamics
-from dtzoo.models.core.registry import register_model
-from dtzoo.models.core.subspace import Subspace
+from dtzoo.base.checks import Count, Share
+from dtzoo.base.frames import float_blocks, mean_frame
+from dtzoo.modeling.linear import LinearModel
+from dtzoo.modeling.linear_dynamics import Estimator, LinearDynamics
+from dtzoo.modeling.registry import register_model
+from dtzoo.modeling.subspace import Subspace
 from dtzoo.ops.pca import order_for_energy
 
 

@@ -1,7 +1,7 @@
 """The Gaussian process dynamical model of Wang, Fleet and Hertzmann, as Zhu et al. (2016) compare with it."""
 
-from dtzoo.checks import Count, NonNegative
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Count, NonNegative
+from dtzoo.modeling.registry import register_model
 from dtzoo.models.mk_gpdm.model import MultiKernelGPDM, Order
 
 

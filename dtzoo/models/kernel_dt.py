@@ -3,12 +3,12 @@
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, Positive, Share
-from dtzoo.models.core.frame_bank import MAX_FRAMES, FrameBank
-from dtzoo.models.core.linear import LinearModel
-from dtzoo.models.core.linear_dynamics import Estimator, LinearDynamics
-from dtzoo.models.core.registry import register_model
-from dtzoo.models.core.subspace import choose_order
+from dtzoo.base.checks import Count, Positive, Share
+from dtzoo.modeling.frame_bank import MAX_FRAMES, FrameBank
+from dtzoo.modeling.linear import LinearModel
+from dtzoo.modeling.linear_dynamics import Estimator, LinearDynamics
+from dtzoo.modeling.registry import register_model
+from dtzoo.modeling.subspace import choose_order
 from dtzoo.ops.pca import reciprocal, spectrum
 from dtzoo.ops.pixels import double_centre
 

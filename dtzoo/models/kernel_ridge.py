@@ -4,11 +4,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.checks import Positive
-from dtzoo.models.core.base import Model
-from dtzoo.models.core.frame_bank import MAX_FRAMES, FrameBank
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Positive
+from dtzoo.modeling.frame_bank import MAX_FRAMES, FrameBank
+from dtzoo.modeling.model import Model
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 
 _WIDTH_IN_MEDIANS = 0.25  # Wider kernels make most clips freeze.
 

@@ -6,13 +6,13 @@ from typing import Self
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, Share
-from dtzoo.errors import DataError
-from dtzoo.frames import DEFAULT_FPS, Frames
-from dtzoo.models.core.linear import LinearModel
-from dtzoo.models.core.linear_dynamics import Estimator, LinearDynamics
-from dtzoo.models.core.registry import register_model
-from dtzoo.models.core.subspace import Subspace, choose_order
+from dtzoo.base.checks import Count, Share
+from dtzoo.base.errors import DataError
+from dtzoo.base.frames import DEFAULT_FPS, Frames
+from dtzoo.modeling.linear import LinearModel
+from dtzoo.modeling.linear_dynamics import Estimator, LinearDynamics
+from dtzoo.modeling.registry import register_model
+from dtzoo.modeling.subspace import Subspace, choose_order
 from dtzoo.ops.pca import Components, pca
 
 

@@ -7,11 +7,11 @@ import torch.nn.functional as F
 from einops import rearrange
 from torch import Tensor
 
-from dtzoo.checks import Count, Index
-from dtzoo.frames import float_blocks, mean_frame, to_float
-from dtzoo.models.core.base import Model
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Count, Index
+from dtzoo.base.frames import float_blocks, mean_frame, to_float
+from dtzoo.modeling.model import Model
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 from dtzoo.ops.dynamics import STABLE_RADIUS, regress, square_root
 from dtzoo.ops.noise import normal, seeded
 from dtzoo.ops.pca import reciprocal

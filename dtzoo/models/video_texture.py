@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Index, Positive
-from dtzoo.models.core.base import Model
-from dtzoo.models.core.jumps import TINY, Jumps, find_jumps, future_cost, sample_stride, sketch
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.playback import (
+from dtzoo.base.checks import Index, Positive
+from dtzoo.loops.jumps import TINY, Jumps, find_jumps, future_cost, sample_stride, sketch
+from dtzoo.loops.playback import (
     LOOP_SLACK,
     Playhead,
     Track,
@@ -17,7 +15,9 @@ from dtzoo.models.core.playback import (
     close_loops,
     lies_ahead,
 )
-from dtzoo.models.core.registry import register_model
+from dtzoo.modeling.model import Model
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 from dtzoo.ops.noise import categorical, uniform
 
 _DISCOUNT = 0.99  # α of the paper's future cost, for each frame.

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
-from dtzoo.devices import allocate, cpu_capabilities
+from dtzoo.base.devices import allocate, cpu_capabilities
 
 _CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conversion and its product.
 _GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.

@@ -9,8 +9,8 @@ import torch
 from pydantic import SkipValidation
 from torch import Tensor
 
-from dtzoo.errors import DataError, NotFittedError, UnsupportedError
-from dtzoo.frames import Clip, Frames, as_frames, as_tensor
+from dtzoo.base.errors import DataError, NotFittedError, UnsupportedError
+from dtzoo.base.frames import Clip, Frames, as_frames, as_tensor
 from dtzoo.models import Model
 from dtzoo.models.lds import LDS
 

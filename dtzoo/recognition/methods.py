@@ -9,7 +9,7 @@ from typing import Literal, Self
 import torch
 from torch import Tensor
 
-from dtzoo.errors import DtzooWarning, UnsupportedError
+from dtzoo.base.errors import DtzooWarning, UnsupportedError
 from dtzoo.recognition import observability, spectra, stiefel, systems
 from dtzoo.recognition.features import Features, all_pairs, assemble
 from dtzoo.recognition.inputs import Item, batches, frame_shape

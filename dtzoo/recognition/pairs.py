@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, checked
-from dtzoo.devices import resolve_device
+from dtzoo.base.checks import Count, checked
+from dtzoo.base.devices import resolve_device
 from dtzoo.recognition import observability
 from dtzoo.recognition.features import select
 from dtzoo.recognition.inputs import Input, Inputs, as_items, frame_shape

@@ -9,11 +9,11 @@ import torch
 from pydantic import SkipValidation
 from torch import Tensor
 
-from dtzoo.archive import read_archive, write_archive
-from dtzoo.checks import Count, checked
-from dtzoo.devices import resolve_device
-from dtzoo.errors import CheckpointError, DataError, NotFittedError, OptionError
-from dtzoo.files import PathLike
+from dtzoo.base.archive import read_archive, write_archive
+from dtzoo.base.checks import Count, checked
+from dtzoo.base.devices import resolve_device
+from dtzoo.base.errors import CheckpointError, DataError, NotFittedError, OptionError
+from dtzoo.base.files import PathLike
 from dtzoo.recognition.features import Features, assemble, count, select
 from dtzoo.recognition.inputs import Input, Inputs, as_items, frame_shape
 from dtzoo.recognition.methods import THESIS_ORDER, Basis, Method, MethodName

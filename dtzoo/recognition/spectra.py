@@ -12,7 +12,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 from dtzoo.ops.pca import reciprocal
 from dtzoo.ops.pixels import mean_and_mixtures
 

@@ -1,7 +1,7 @@
 """A sweep of `dtzoo evaluate` as CSV, Markdown and one self-contained HTML page."""
 
-from dtzoo.checks import Index, checked
-from dtzoo.files import PathLike, check_writable, existing, expand, write_text
+from dtzoo.base.checks import Index, checked
+from dtzoo.base.files import PathLike, check_writable, existing, expand, write_text
 from dtzoo.report.chart import quality_against_speed
 from dtzoo.report.markdown import markdown
 from dtzoo.report.page import page

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
-from dtzoo.checks import NonNegative, Positive, Settings
-from dtzoo.errors import DtzooError, FileError
+from dtzoo.base.checks import NonNegative, Positive, Settings
+from dtzoo.base.errors import DtzooError, FileError
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from dtzoo.files import write_table
+from dtzoo.base.files import write_table
 from dtzoo.report.runs import Run
 from dtzoo.report.sections import NOT_MEASURED
 from dtzoo.report.summary import Devices, Entry, Summary

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from torch import Tensor
 
-from dtzoo.errors import DtzooError
+from dtzoo.base.errors import DtzooError
 from dtzoo.io import read_video, write_video
 from dtzoo.report.runs import Run, grouped
 from dtzoo.report.summary import Summary

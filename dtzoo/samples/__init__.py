@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from torch import Tensor
 
-from dtzoo.checks import unknown
-from dtzoo.errors import OptionError
-from dtzoo.frames import Clip
+from dtzoo.base.checks import unknown
+from dtzoo.base.errors import OptionError
+from dtzoo.base.frames import Clip
 from dtzoo.samples.ocean import water
 from dtzoo.samples.particles import birds, birds_scene, snow, snow_scene
 from dtzoo.samples.plumes import fire, smoke

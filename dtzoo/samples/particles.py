@@ -8,8 +8,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.checks import Count, NonNegative, Seed, checked
-from dtzoo.frames import Clip, to_uint8
+from dtzoo.base.checks import Count, NonNegative, Seed, checked
+from dtzoo.base.frames import Clip, to_uint8
 from dtzoo.ops.noise import seeded
 
 _RADIUS = 10  # Of the window in which a particle is drawn.

@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.checks import Count, Seed, checked
-from dtzoo.frames import DEFAULT_FPS, Clip, to_uint8
+from dtzoo.base.checks import Count, Seed, checked
+from dtzoo.base.frames import DEFAULT_FPS, Clip, to_uint8
 from dtzoo.ops.noise import seeded
 
 _VOLUME = 64  # Voxels along each side of the periodic noise.

@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, Positive, checked
+from dtzoo.base.checks import Count, Positive, checked
 
 _HENON_TRANSIENT = 100
 

@@ -16,10 +16,11 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Route
 
-from dtzoo.checks import Settings
-from dtzoo.errors import DtzooError, FileError, OptionError
+from dtzoo import workflows
+from dtzoo.base.checks import Settings
+from dtzoo.base.errors import DtzooError, FileError, OptionError
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models import Model, create_model, list_models, model_class
-from dtzoo.models.core.monitor import Monitor
 from dtzoo.samples import SAMPLES, make_sample
 from dtzoo.studio import exports, jobs
 from dtzoo.studio.guard import LocalOnly, TooLargeError, capped_body
@@ -121,9 +122,7 @@ class Studio:
 
         def work(monitor: Monitor) -> dict[str, Any]:
             monitor.progress("learning", 0, 0)  # The page may have moved on while this waited its turn.
-            model = create_model(choice.name).to(self.device)
-            model.fit(source.clip.frames, fps=source.clip.fps, monitor=monitor)
-            model.metadata = source.clip.metadata
+            model = workflows.train(create_model(choice.name).to(self.device), source.clip, monitor)
             return self._show(monitor, source, model)
 
         return jobs.report("learning", work)
@@ -143,7 +142,10 @@ class Studio:
 
         def work(monitor: Monitor) -> dict[str, Any]:
             path = scene.new_download(export.format)
-            exports.write_export(path, scene.source, scene.fitted, export, monitor)
+            model = scene.fitted.edit(**export.controls)
+            workflows.synthesize(
+                model, path, export.frames, seed=export.seed, loop=export.loop, monitor=monitor
+            )
             return _offer(scene, path, export.loop)
 
         return jobs.report("exporting", work)

@@ -1,19 +1,16 @@
 """Writing what the page has set up, and the command that writes the same."""
 
 import shlex
-from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any, Literal
 
 from pydantic import Field
-from torch import Tensor
 
-from dtzoo.frames import Clip
-from dtzoo.io.clips import check_output, default_suffix, write_clip
+from dtzoo.base.frames import Clip
 from dtzoo.models import Model
-from dtzoo.models.core.monitor import Monitor
 from dtzoo.studio.player import Look
 from dtzoo.studio.sources import Source
+from dtzoo.workflows.clips import default_suffix
 
 MOST_FRAMES = 100_000
 
@@ -32,22 +29,6 @@ def formats(clip: Clip) -> list[str]:
 def file_name(source: Source, model: Model[Any], suffix: str, loop: bool = False) -> str:
     """A name for a download that differs from that of the source."""
     return f"{PurePosixPath(source.name).stem[:60]}-{model.name}{'-loop' * loop}.{suffix}"
-
-
-def write_export(path: Path, source: Source, model: Model[Any], export: Export, monitor: Monitor) -> None:
-    """Synthesize into `path` by the steps of `dtzoo synthesize`."""
-
-    def counted(chunks: Iterator[Tensor]) -> Iterator[Tensor]:
-        done = 0
-        for chunk in chunks:
-            for part in chunk.split(8):
-                monitor.progress("exporting", done, export.frames)
-                yield part
-                done += len(part)
-
-    check_output(path, source.clip)
-    chunks = model.edit(**export.controls).stream(export.seed, n_frames=export.frames, loop=export.loop)
-    write_clip(path, counted(chunks), source.clip)
 
 
 def command(source: Source, model: Model[Any], export: Export) -> str:

@@ -8,7 +8,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from dtzoo.errors import DtzooError
+from dtzoo.base.errors import DtzooError
 
 # Any port is let in, because an SSH tunnel may change it.
 _LOCAL_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:[0-9]+)?")

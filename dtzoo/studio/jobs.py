@@ -13,8 +13,8 @@ from typing import Any
 import torch
 from starlette.responses import StreamingResponse
 
-from dtzoo.errors import DtzooError, DtzooWarning
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.base.errors import DtzooError, DtzooWarning
+from dtzoo.modeling.monitor import Monitor
 
 Work = Callable[[Monitor], dict[str, Any]]
 

@@ -9,10 +9,10 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from dtzoo.frames import Clip, to_uint8
-from dtzoo.io.motion.curves import draw_curves
-from dtzoo.io.motion.figure import draw_figure
-from dtzoo.io.motion.metadata import metadata_of
+from dtzoo.base.frames import Clip, to_uint8
+from dtzoo.mocap.metadata import metadata_of
+from dtzoo.viz.curves import draw_curves
+from dtzoo.viz.figure import draw_figure
 
 _DRAWING_SIZE = (360, 480)
 

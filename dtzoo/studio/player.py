@@ -7,10 +7,10 @@ from typing import Any
 
 import torch
 
-from dtzoo.checks import Seed, Settings
-from dtzoo.frames import Clip
+from dtzoo.base.checks import Seed, Settings
+from dtzoo.base.frames import Clip
+from dtzoo.modeling.live import Live
 from dtzoo.models import Model
-from dtzoo.models.core.live import Live
 from dtzoo.studio.pictures import Screen
 
 _PAUSE_SECONDS = 1.0  # After a longer silence, play goes on from where it stopped.

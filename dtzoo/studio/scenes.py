@@ -8,7 +8,7 @@ from collections import OrderedDict
 from pathlib import Path
 from typing import Any
 
-from dtzoo.errors import DtzooError
+from dtzoo.base.errors import DtzooError
 from dtzoo.models import Model
 from dtzoo.studio.exports import formats
 from dtzoo.studio.player import Player

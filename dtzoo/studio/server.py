@@ -5,7 +5,7 @@ import socket
 
 import uvicorn
 
-from dtzoo.errors import OptionError
+from dtzoo.base.errors import OptionError
 from dtzoo.studio.app import Studio
 
 

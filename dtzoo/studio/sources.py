@@ -8,14 +8,14 @@ from typing import Any
 
 import torch
 
-from dtzoo.checks import Count, Index, Settings
-from dtzoo.errors import DtzooError
-from dtzoo.frames import Clip, as_frames
-from dtzoo.io import check_footage
-from dtzoo.io.clips import read_clip
+from dtzoo.base.checks import Count, Index, Settings
+from dtzoo.base.errors import DtzooError
+from dtzoo.base.frames import Clip, as_frames
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models import Model, load
-from dtzoo.models.core.monitor import Monitor
 from dtzoo.samples import make_sample
+from dtzoo.workflows import read_data
+from dtzoo.workflows.clips import read_clip
 
 _CHECKPOINT = ".safetensors"
 _LONGEST_NAME = 255
@@ -68,16 +68,15 @@ def open_upload(
     except DtzooError as error:
         message = str(error).replace(str(path), upload.label).replace(str(path.parent), ".")
         raise type(error)(message) from None
-    clip = Clip(model.template, model.fps, model.metadata)
-    return Source(upload.label, clip, {"checkpoint": upload.label}), model
+    return Source(upload.label, model.empty_clip, {"checkpoint": upload.label}), model
 
 
 def _read(path: Path, upload: Upload, monitor: Monitor) -> Source:
     first = read_clip(path, frames=1).frames
     is_large = first.ndim == 4 and upload.size and max(first.shape[2:]) > upload.size
     size = upload.size if is_large else None
-    clip = read_clip(path, size, start=upload.start, frames=upload.frames, monitor=monitor)
-    check_footage(as_frames(clip.frames, f"clip '{upload.label}'", min_frames=2), upload.start)
+    clip = read_data(path, size=size, start=upload.start, frames=upload.frames, monitor=monitor)
+    as_frames(clip.frames, f"clip '{upload.label}'", min_frames=2)
     options = {
         "data.path": upload.label,
         "data.size": size,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import dtzoo
-from dtzoo.archive import FORMAT_VERSION
+from dtzoo.base.archive import FORMAT_VERSION
 from tests.clips import drifting_blobs, quick_model
 
 CLIP = drifting_blobs(16, channels=1, size=(12, 14))

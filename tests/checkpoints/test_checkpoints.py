@@ -8,8 +8,8 @@ from safetensors import safe_open
 from safetensors.torch import load_file, save_file
 
 import dtzoo
-from dtzoo import archive
-from dtzoo.errors import CheckpointError
+from dtzoo.base import archive
+from dtzoo.base.errors import CheckpointError
 from tests.checkpoints.record import CLIP, outputs
 
 FOLDER = Path(__file__).parent

@@ -7,7 +7,7 @@ import torch
 from PIL import Image
 
 import dtzoo
-from dtzoo.errors import DataError, FileError, OptionError
+from dtzoo.base.errors import DataError, FileError, OptionError
 from dtzoo.io import reading, write_image
 from dtzoo.metrics import psnr
 from tests.clips import drifting_blobs

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import dtzoo
-from dtzoo.errors import DataError, FileError, OptionError
+from dtzoo.base.errors import DataError, FileError, OptionError
 from dtzoo.metrics import psnr
 from tests.clips import drifting_blobs
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dtzoo import create_model
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 from dtzoo.metrics import mse, psnr
 from dtzoo.models.star import _variance_gain
 from dtzoo.ops.noise import seeded

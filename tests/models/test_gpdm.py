@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dtzoo
-from dtzoo.errors import DataError, OptionError
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.base.errors import DataError, OptionError
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.mk_gpdm.kernels import MLPKernel, prior_loss
 from dtzoo.models.mk_gpdm.learning import Posterior
 from dtzoo.ops.noise import seeded

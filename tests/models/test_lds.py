@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dtzoo
-from dtzoo.errors import DataError
+from dtzoo.base.errors import DataError
 from dtzoo.models.lds import LDS
 from dtzoo.ops import dynamics
 from dtzoo.ops.noise import seeded

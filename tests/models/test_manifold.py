@@ -11,7 +11,7 @@ from sklearn.datasets import make_s_curve
 
 from dtzoo.metrics import is_alive, mse, psnr, scorecard
 from dtzoo.metrics.scores import steps
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.manifold import Manifold
 from dtzoo.models.manifold.alignment import align, lle_weights, stack_local
 from dtzoo.models.manifold.bridges import add_bridges

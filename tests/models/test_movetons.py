@@ -14,7 +14,7 @@ import dtzoo
 from benchmarks.measure import generated_clip
 from benchmarks.papers.movetons import against_truth, changes, count_spots, flow, match
 from benchmarks.speed.movetons import plain_pursuit
-from dtzoo.errors import DataError
+from dtzoo.base.errors import DataError
 from dtzoo.models.movetons import Movetons
 from dtzoo.models.movetons.background import Foreground, learn_background
 from dtzoo.models.movetons.cables import NONE, Links

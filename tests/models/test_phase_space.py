@@ -3,8 +3,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dtzoo.errors import DataError
-from dtzoo.frames import to_float
+from dtzoo.base.errors import DataError
+from dtzoo.base.frames import to_float
 from dtzoo.metrics import is_alive, scorecard
 from dtzoo.models.phase_space import PhaseSpace
 from dtzoo.models.phase_space.patches import Patches

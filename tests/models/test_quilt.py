@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtzoo
-from dtzoo.frames import to_uint8
+from dtzoo.base.frames import to_uint8
+from dtzoo.loops.jumps import TAPS, find_jumps
 from dtzoo.metrics import scorecard, split
 from dtzoo.metrics.scores import steps
-from dtzoo.models.core.jumps import TAPS, find_jumps
 from dtzoo.models.quilt.canvas import Canvas, pixel_levels
 from dtzoo.ops.noise import seeded
 

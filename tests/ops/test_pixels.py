@@ -3,7 +3,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dtzoo.frames import to_float, to_uint8
+from dtzoo.base.frames import to_float, to_uint8
 from dtzoo.ops import pixels
 from dtzoo.ops.noise import seeded
 from dtzoo.ops.pca import order_above_noise, order_for_energy, pca

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dtzoo
-from dtzoo.errors import DataError, NotFittedError, OptionError, UnsupportedError
+from dtzoo.base.errors import DataError, NotFittedError, OptionError, UnsupportedError
 from dtzoo.recognition import distances, features, principal_angles, stiefel
 from dtzoo.recognition.ica import infomax
 from dtzoo.recognition.methods import Metric

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import dtzoo
-from dtzoo.errors import CheckpointError, DataError, NotFittedError, OptionError
+from dtzoo.base.errors import CheckpointError, DataError, NotFittedError, OptionError
 from dtzoo.recognition import Evaluation, Recognizer, distances
 from dtzoo.recognition.methods import MethodName
 from tests.recognition.textures import VELOCITIES, drifting, standing, standing_set

@@ -4,7 +4,7 @@ import math
 
 import torch
 
-from dtzoo.frames import to_uint8
+from dtzoo.base.frames import to_uint8
 
 VELOCITIES = {"left": (0, -1), "right": (0, 1), "down": (1, 0)}
 

@@ -2,9 +2,9 @@ import pytest
 import torch
 
 import dtzoo
-from dtzoo.frames import Clip
+from dtzoo.base.frames import Clip
+from dtzoo.modeling.live import Live
 from dtzoo.models import model_class
-from dtzoo.models.core.live import Live
 from dtzoo.studio.player import Look, Pace, Player
 from tests.clips import drifting_blobs, quick_model
 

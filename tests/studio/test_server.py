@@ -11,10 +11,10 @@ import torch
 
 import dtzoo
 from dtzoo.cli.main import main
-from dtzoo.io.clips import read_clip
 from dtzoo.models.lds import LDS
+from dtzoo.workflows.clips import read_clip
 from tests.clips import drifting_blobs, noisy_cycles
-from tests.motion.takes import HIERARCHY
+from tests.mocap.takes import HIERARCHY
 from tests.studio.client import MAX_UPLOAD, Client, eventually, is_idle, serving
 
 

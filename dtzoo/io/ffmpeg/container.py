@@ -11,8 +11,8 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video import VideoStream
 
-from dtzoo.errors import FileError
-from dtzoo.frames import DEFAULT_FPS
+from dtzoo.base.errors import FileError
+from dtzoo.base.frames import DEFAULT_FPS
 from dtzoo.io.ffmpeg.truncation import is_truncated
 from dtzoo.io.timing import Timeline
 

@@ -10,7 +10,7 @@ import av
 from av import VideoCodecContext, VideoStream
 from torch import Tensor
 
-from dtzoo.errors import DtzooWarning, FileError
+from dtzoo.base.errors import DtzooWarning, FileError
 from dtzoo.io.ffmpeg.container import Survey, opened, survey, unreadable
 from dtzoo.io.ffmpeg.display import Display, deinterlaced
 from dtzoo.io.ffmpeg.scaling import thread_count

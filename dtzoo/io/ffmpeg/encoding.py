@@ -14,8 +14,8 @@ from av.container import OutputContainer
 from av.video import VideoStream
 from torch import Tensor
 
-from dtzoo.errors import FileError
-from dtzoo.files import replacing
+from dtzoo.base.errors import FileError
+from dtzoo.base.files import replacing
 from dtzoo.io.ffmpeg.scaling import Scaler, frame_of, thread_count
 
 _BT709 = 1  # As matrix, primaries and transfer alike.

@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.frames import float_blocks
-from dtzoo.models.core.learned import Learned
+from dtzoo.base.frames import float_blocks
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.manifold.alignment import stack_local
 from dtzoo.models.manifold.mixture import Mixture
 from dtzoo.ops.pca import reciprocal, spectrum

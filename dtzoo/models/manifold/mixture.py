@@ -11,7 +11,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.ops.neighbors import nearest
 from dtzoo.ops.pca import leading_signs, reciprocal, spectrum
 

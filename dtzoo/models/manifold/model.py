@@ -6,14 +6,14 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, NonNegative, Positive, Share, checked
-from dtzoo.frames import Frames
-from dtzoo.models.core.base import Model
-from dtzoo.models.core.bounds import Bounds
-from dtzoo.models.core.diagnostics import Curves, Diagnostic
-from dtzoo.models.core.frame_bank import MAX_FRAMES
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Count, NonNegative, Positive, Share, checked
+from dtzoo.base.frames import Frames
+from dtzoo.modeling.bounds import Bounds
+from dtzoo.modeling.diagnostics import Curves, Diagnostic
+from dtzoo.modeling.frame_bank import MAX_FRAMES
+from dtzoo.modeling.model import Model
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 from dtzoo.models.manifold.alignment import align, enough_coordinates, frame_metric, lle_weights, stack_local
 from dtzoo.models.manifold.atlas import Atlas
 from dtzoo.models.manifold.bridges import Paths, add_bridges

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.ops.neighbors import distances_between, nearest, smallest
 from dtzoo.ops.noise import categorical, normal
 

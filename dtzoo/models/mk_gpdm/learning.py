@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, nn
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.mk_gpdm.dynamics import Dynamics
 from dtzoo.models.mk_gpdm.kernels import prior_loss
 from dtzoo.models.mk_gpdm.observation import Observation

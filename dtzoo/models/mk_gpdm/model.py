@@ -6,12 +6,12 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from dtzoo.checks import Count, NonNegative
-from dtzoo.errors import OptionError
-from dtzoo.models.core.base import Model
-from dtzoo.models.core.diagnostics import Bars, Curves, Diagnostic
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Count, NonNegative
+from dtzoo.base.errors import OptionError
+from dtzoo.modeling.diagnostics import Bars, Curves, Diagnostic
+from dtzoo.modeling.model import Model
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 from dtzoo.models.mk_gpdm.dynamics import Dynamics
 from dtzoo.models.mk_gpdm.kernels import KernelName
 from dtzoo.models.mk_gpdm.learning import Posterior

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 from dtzoo.models.mk_gpdm.kernels import observation_kernel
 from dtzoo.models.mk_gpdm.process import GaussianProcess, marginal_loss
 from dtzoo.ops.pca import reciprocal, spectrum

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.mk_gpdm.kernels import GPyTorchModule, Kernel, bounded
 
 JITTER = 1e-9  # Added to a kernel matrix's diagonal, as a share of it: far above float64 rounding.

@@ -7,7 +7,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 
 _SAMPLED_FRAMES = 63
 _BLOCK_VALUES = 2**22

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.movetons.cables import NONE, Links
 from dtzoo.models.movetons.grouping import Elements, sum_by
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Links, Tracks
 from dtzoo.models.movetons.dictionary import Bases, Canvas

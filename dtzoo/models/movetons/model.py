@@ -9,13 +9,13 @@ import torch.nn.functional as F
 from pydantic import Field
 from torch import Tensor
 
-from dtzoo.checks import Count, Index, NonNegative, Share
-from dtzoo.errors import DataError, DtzooWarning
-from dtzoo.frames import Frames, as_tensor, to_float, to_uint8
-from dtzoo.models.core.base import Model, Slider
-from dtzoo.models.core.diagnostics import Diagnostic
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Count, Index, NonNegative, Share
+from dtzoo.base.errors import DataError, DtzooWarning
+from dtzoo.base.frames import Frames, as_tensor, to_float, to_uint8
+from dtzoo.modeling.diagnostics import Diagnostic
+from dtzoo.modeling.model import Model, Slider
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 from dtzoo.models.movetons import pictures
 from dtzoo.models.movetons.background import Foreground, learn_background, looks_like_particles
 from dtzoo.models.movetons.cables import Tracks

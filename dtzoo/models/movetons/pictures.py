@@ -9,8 +9,8 @@ import torch.nn.functional as F
 from einops import rearrange
 from torch import Tensor
 
-from dtzoo.frames import to_float
-from dtzoo.models.core.diagnostics import Curves, Diagnostic, Picture, Table
+from dtzoo.base.frames import to_float
+from dtzoo.modeling.diagnostics import Curves, Diagnostic, Picture, Table
 from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dictionary import reconstruct

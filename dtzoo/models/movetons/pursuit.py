@@ -13,7 +13,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.movetons.dictionary import (
     EDGE,
     MARGIN,

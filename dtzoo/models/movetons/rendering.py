@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.frames import to_float
+from dtzoo.base.frames import to_float
 from dtzoo.models.movetons.dictionary import Bases
 from dtzoo.models.movetons.grouping import sum_by
 from dtzoo.models.movetons.population import Sightings

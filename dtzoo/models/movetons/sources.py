@@ -13,7 +13,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 from torch import Tensor
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dynamics import parzen
 from dtzoo.models.movetons.grouping import sum_by

@@ -6,7 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Links, rank_within
 from dtzoo.models.movetons.dictionary import SCALES, Bases, Canvas

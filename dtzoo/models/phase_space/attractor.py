@@ -8,9 +8,9 @@ import torch.nn.functional as F
 from einops import rearrange
 from torch import Tensor
 
-from dtzoo.frames import to_float
-from dtzoo.models.core.learned import Learned
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.base.frames import to_float
+from dtzoo.modeling.learned import Learned
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.phase_space.patches import Patches
 from dtzoo.ops.embedding import coordinates, lagged
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from dtzoo.errors import DataError
-from dtzoo.models.core.diagnostics import Curves, Diagnostic, Picture, Table
-from dtzoo.models.core.monitor import Monitor
+from dtzoo.base.errors import DataError
+from dtzoo.modeling.diagnostics import Curves, Diagnostic, Picture, Table
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.ops.embedding import cao_curve, choose_delays, choose_dimensions, delay_embed, mutual_information
 from dtzoo.ops.pixels import column_blocks
 

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Count, NonNegative, Positive, Share
-from dtzoo.devices import free_memory
-from dtzoo.errors import DataError
-from dtzoo.frames import to_float
-from dtzoo.models.core.base import Model
-from dtzoo.models.core.bounds import Bounds
-from dtzoo.models.core.diagnostics import Diagnostic
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Count, NonNegative, Positive, Share
+from dtzoo.base.devices import free_memory
+from dtzoo.base.errors import DataError
+from dtzoo.base.frames import to_float
+from dtzoo.modeling.bounds import Bounds
+from dtzoo.modeling.diagnostics import Diagnostic
+from dtzoo.modeling.model import Model
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 from dtzoo.models.phase_space.attractor import Attractor, Lags
 from dtzoo.models.phase_space.choice import EmbeddingChoice
 from dtzoo.models.phase_space.patches import Patches

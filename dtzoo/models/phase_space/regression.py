@@ -8,7 +8,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.learned import Learned
+from dtzoo.modeling.learned import Learned
 from dtzoo.models.phase_space.attractor import Attractor, Point
 from dtzoo.models.phase_space.patches import Patches
 from dtzoo.ops.neighbors import smallest

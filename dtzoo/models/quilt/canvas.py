@@ -8,8 +8,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.jumps import sample_stride
-from dtzoo.models.core.playback import Track
+from dtzoo.loops.jumps import sample_stride
+from dtzoo.loops.playback import Track
 
 _SEAM = 2.0  # Cells by which a region reaches into its neighbours.
 _MAX_GAIN = math.sqrt(2)  # What an even blend of two unrelated textures needs.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 import torch
 from torch import Tensor
 
-from dtzoo.checks import Share
-from dtzoo.frames import to_uint8
-from dtzoo.models.core.base import Model, Slider
-from dtzoo.models.core.jumps import Jumps, find_jumps, sample_stride, sketch
-from dtzoo.models.core.monitor import Monitor
-from dtzoo.models.core.playback import LOOP_SLACK, Track, best_continuation, close_loops, ease
-from dtzoo.models.core.registry import register_model
+from dtzoo.base.checks import Share
+from dtzoo.base.frames import to_uint8
+from dtzoo.loops.jumps import Jumps, find_jumps, sample_stride, sketch
+from dtzoo.loops.playback import LOOP_SLACK, Track, best_continuation, close_loops, ease
+from dtzoo.modeling.model import Model, Slider
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
 from dtzoo.models.quilt.canvas import Canvas, Layer, Stencil, pixel_levels
 from dtzoo.models.quilt.player import Player, last_exit, play, regrets
 from dtzoo.models.quilt.regions import free_regions, grow_tree, split_pieces

@@ -6,8 +6,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.jumps import Jumps, future_cost
-from dtzoo.models.core.playback import Playhead, lies_ahead
+from dtzoo.loops.jumps import Jumps, future_cost
+from dtzoo.loops.playback import Playhead, lies_ahead
 from dtzoo.ops.noise import categorical, uniform
 
 _UNSEEN = 0.25  # A mismatch well under one step cannot be seen.

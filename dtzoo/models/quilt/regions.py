@@ -13,7 +13,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.models.core.jumps import TINY
+from dtzoo.loops.jumps import TINY
 
 _CELLS = 24 * 32
 _MIN_CELL = 3  # Samples along the side of a cell.

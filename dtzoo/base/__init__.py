@@ -1,0 +1,1 @@
+"""What everything else stands on: errors, checks, frames, devices, safe writing and the archive."""

@@ -1,0 +1,115 @@
+"""Reading and writing motion capture and other series, in the format that the suffix names."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from dtzoo.base.checks import Count, Index, Positive, checked
+from dtzoo.base.errors import DataError, FileError, OptionError
+from dtzoo.base.files import PathLike, check_writable, existing, expand
+from dtzoo.base.frames import DEFAULT_FPS, Clip, as_frames
+from dtzoo.io.chunks import Chunks
+from dtzoo.io.npy import read_series, write_npy
+from dtzoo.io.tables.table import read_csv, write_csv
+from dtzoo.mocap.amc import check_asf_beside, read_amc, write_amc
+from dtzoo.mocap.asf import find_asf
+from dtzoo.mocap.bvh import read_bvh, write_bvh
+from dtzoo.mocap.metadata import Like, Metadata, metadata_of, open_motion
+from dtzoo.mocap.rig import to_poses, to_series, without_rest_pose
+
+MOTION_SUFFIXES = (".bvh", ".amc", ".csv", ".tsv", ".npy")
+
+
+@checked
+def read_motion(
+    path: PathLike, start: Index = 0, frames: Count | None = None, *, skeleton: PathLike | None = None
+) -> Clip:
+    """Read a series `(T, D)` from a BVH, AMC, CSV, TSV or `.npy` file.
+
+    Motion capture comes back stationary: continuous angles, and the root's travel in place of its position.
+    The clip's metadata holds what `write_motion` needs to undo that.
+
+    Args:
+        path: The file. Its suffix names the format.
+        start: Frames to skip. A T-pose that a converter added does not count.
+        frames: The most frames to keep. By default, all.
+        skeleton: The ASF file of an AMC file. By default it is found beside it: 07.asf for 07_01.amc.
+    """
+    found = existing(path)
+    suffix, fps, metadata = _suffix(found), DEFAULT_FPS, Metadata()
+    if skeleton is not None and suffix != ".amc":
+        raise OptionError(
+            f"Only an AMC file takes a skeleton, and '{path}' is not one. Leave out `skeleton`."
+        )
+    if suffix == ".npy":
+        series = read_series(found)
+    elif suffix in (".csv", ".tsv"):
+        series, fps, metadata.columns, metadata.clocks = read_csv(found)
+        for clock in metadata.clocks:
+            clock.first += start * clock.step
+    else:
+        if suffix == ".amc":
+            take, metadata.acclaim = read_amc(found, existing(skeleton) if skeleton else find_asf(found))
+        else:
+            take = read_bvh(found)
+        take = without_rest_pose(take)
+        series, metadata.rig = to_series(take, min(start, len(take.poses) - 1))
+        fps, metadata.columns = take.fps, metadata.rig.column_names()
+    if start >= len(series):
+        raise DataError(
+            f"'{path}' has {len(series)} frames, so none is left after start={start}. Start earlier."
+        )
+    kept = as_frames(np.array(series[start:][:frames], order="C"), f"series in '{path}'")
+    return Clip(kept, fps, metadata.model_dump(mode="json", exclude_defaults=True))
+
+
+@checked
+def write_motion(path: PathLike, motion: Chunks, like: Like = None, fps: Positive | None = None) -> None:
+    """Write a series as BVH, AMC (with its ASF beside it), CSV, TSV or `.npy`, in constant memory.
+
+    Args:
+        path: The file. Its suffix names the format.
+        motion: A clip from `read_motion`, a series `(T, D)`, or an iterable of its chunks.
+        like: The clip that supplies the skeleton or the names of the columns, and the rate.
+        fps: Another rate at which to play the same frames.
+    """
+    chunks, like = open_motion(motion, like)
+    check_motion_output(path, like)
+    target, metadata = expand(path), metadata_of(like)
+    suffix, rig, fps = _suffix(target), metadata.rig, fps or (like.fps if like else DEFAULT_FPS)
+    if suffix == ".bvh" and rig:
+        write_bvh(target, rig.skeleton, to_poses(chunks, rig), fps)
+    elif suffix == ".amc" and rig and metadata.acclaim:
+        write_amc(target, rig.skeleton, metadata.acclaim, to_poses(chunks, rig), fps)
+    elif suffix == ".npy":
+        write_npy(target, map(torch.from_numpy, chunks))
+    else:
+        write_csv(target, chunks, metadata.columns, metadata.clocks, fps)
+
+
+def check_motion_output(path: PathLike, like: Clip | None = None) -> None:
+    """Refuse a path to which `write_motion` could not write frames such as those of `like`."""
+    target, metadata = expand(path), metadata_of(like)
+    suffix = _suffix(target)
+    check_writable(path)
+    if suffix in (".bvh", ".amc") and metadata.rig is None:
+        raise FileError(
+            f"Cannot write '{path}': the series has no skeleton. Write .csv or .npy, "
+            "or pass the motion capture that it was made from as `like`."
+        )
+    if suffix == ".amc":
+        if metadata.acclaim is None:
+            raise FileError(
+                f"Cannot write '{path}': AMC needs an ASF skeleton, and this one is BVH. Write .bvh."
+            )
+        check_asf_beside(target, metadata.acclaim)
+
+
+def _suffix(path: Path) -> str:
+    suffix = path.suffix.lower()
+    if suffix == ".asf":
+        raise FileError(f"'{path}' names a skeleton, which holds no motion. Name the .amc file instead.")
+    if suffix not in MOTION_SUFFIXES:
+        raise FileError(f"'{path}' is not named as a motion file. Use one of {', '.join(MOTION_SUFFIXES)}.")
+    return suffix

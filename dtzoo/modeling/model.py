@@ -1,0 +1,344 @@
+"""The base class: all that is the same for every model."""
+
+import copy
+import inspect
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import torch
+from torch import Tensor
+
+from dtzoo.base.archive import write_archive
+from dtzoo.base.checks import Count, Positive, Seed, check_arguments, checked
+from dtzoo.base.devices import allocate, free_memory
+from dtzoo.base.errors import DataError, NotFittedError, UnsupportedError
+from dtzoo.base.files import PathLike
+from dtzoo.base.frames import DEFAULT_FPS, Clip, Frames, as_frames, first_frames, rechunk, to_float, to_uint8
+from dtzoo.modeling.diagnostics import Diagnostic
+from dtzoo.modeling.learned import Learned
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.ops.noise import seeded
+from dtzoo.prepare.masks import freeze_outside, soft_mask
+
+State = TypeVar("State")
+
+_BLOCK_FRAMES = 64
+_BLOCK_VALUES = 2**28
+
+
+@dataclass(frozen=True)
+class Slider:
+    """A control of `edit` that can change while the model plays. With `index`, one entry of a tuple."""
+
+    control: str
+    label: str
+    low: float
+    high: float
+    neutral: float
+    index: int | None = None
+
+
+class Model(Learned, Generic[State]):
+    """A generative model of a video `(T, C, H, W)` or a series `(T, D)`.
+
+    A method implements `_fit`, and three steps over a running `State` of its own: `_start`, `_observe` and
+    `_advance`. It may add `_loop`, `_edit`, `sliders` and `diagnostics`. Checks, seeds, chunks, dtypes, masks
+    and checkpoints are handled here.
+
+    Attributes:
+        arguments: What the constructor was called with, defaults included.
+        fps: The frame rate of the clip.
+        metadata: JSON-serialisable facts that travel with the checkpoint, such as a skeleton.
+        template: No frames, but the frame shape and dtype of the clip, on the model's device.
+    """
+
+    name: ClassVar[str]
+    takes_series: ClassVar[bool] = True
+    can_loop: ClassVar[bool] = False
+    min_frames: ClassVar[int] = 2
+    max_frames: ClassVar[int | None] = None
+
+    arguments: dict[str, Any]
+    template: Tensor
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.learns("template")
+        self.fps = DEFAULT_FPS
+        self.metadata: dict[str, Any] = {}
+
+    # What a method implements
+
+    def _fit(self, clip: Tensor, monitor: Monitor) -> None:
+        """Learn from a checked clip on the model's device: a uint8 or float video, or a float64 series.
+
+        The clip is the caller's memory, so a model that keeps it must copy it.
+        """
+        raise NotImplementedError
+
+    def _start(self, generator: torch.Generator) -> State:
+        """The state at the start of a new sequence."""
+        raise NotImplementedError
+
+    def _observe(self, history: Tensor) -> State:
+        """The state from which `_advance` continues `history`, which may be as short as one frame."""
+        raise NotImplementedError
+
+    def _advance(
+        self, state: State, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, State]:
+        """The next `n_frames`, and the state after them. Without a generator there is no noise.
+
+        The frames may be flattened, and a video's may be uint8 or unclipped floats.
+        """
+        raise NotImplementedError
+
+    def _loop(self, n_frames: int, generator: torch.Generator) -> Iterator[Tensor]:
+        """Chunks of `n_frames` in all, whose last frame flows into the first. Needs `can_loop`."""
+        raise NotImplementedError
+
+    def _edit(self) -> None:
+        """Apply controls, declared as keyword arguments with neutral defaults, to this copy of a model.
+
+        The copy shares its tensors with the original: assign new ones, and never change one in place. A
+        running `State` of the original must stay valid for the copy.
+        """
+
+    def sliders(self) -> list[Slider]:
+        """The controls of this fitted model that suit a slider."""
+        return []
+
+    def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
+        """What is worth plotting after a fit to `frames`, by file name."""
+        return {}
+
+    # What every model offers
+
+    @property
+    def device(self) -> torch.device:
+        return self.template.device
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.template.ndim > 1
+
+    @property
+    def is_video(self) -> bool:
+        return self.template.ndim == 4
+
+    @property
+    def frame_shape(self) -> tuple[int, ...]:
+        return tuple(self.template.shape[1:])
+
+    @property
+    def empty_clip(self) -> Clip:
+        """A clip like the one that was learned, without its frames: all that a writer needs to know."""
+        return Clip(self.template, self.fps, self.metadata)
+
+    @property
+    def nbytes(self) -> int:
+        """The size of the learned state, which is that of a checkpoint without its header."""
+        return sum(tensor.nbytes for tensor in self.state_dict().values())
+
+    @property
+    def block_size(self) -> int:
+        """Frames made at once. It depends on the frame size alone, so chunking cannot change a sequence."""
+        return min(max(_BLOCK_VALUES // math.prod(self.frame_shape), 1), _BLOCK_FRAMES)
+
+    @classmethod
+    def summary(cls) -> str:
+        """The model in one line."""
+        return (inspect.getdoc(cls) or cls.name).splitlines()[0]
+
+    @classmethod
+    def controls(cls) -> list[str]:
+        """The names that `edit` takes."""
+        return list(inspect.signature(cls._edit).parameters)[1:]
+
+    @checked
+    def fit(self, frames: Frames, *, fps: Positive = DEFAULT_FPS, monitor: Monitor | None = None) -> Self:
+        """Learn from a video or a series, on the model's device, and return the model."""
+        clip = self._accept(frames)
+        self._take_layout(clip, fps)
+        try:
+            with torch.no_grad():
+                self._fit(self._working(clip), monitor or Monitor())
+        except BaseException:
+            self.template = self.template.new_empty(0)  # A half-fitted model must not pass for a fitted one.
+            raise
+        return self
+
+    @checked
+    def synthesize(
+        self,
+        n_frames: Count,
+        seed: Seed = 0,
+        *,
+        loop: bool = False,
+        mask: Frames | None = None,
+        history: Frames | None = None,
+    ) -> Tensor:
+        """`n_frames` new frames, on the model's device. The options are those of `stream`."""
+        chunks = self.stream(seed, n_frames=n_frames, loop=loop, mask=mask, history=history)
+        return self._gather(chunks, n_frames)
+
+    @checked
+    def stream(
+        self,
+        seed: Seed = 0,
+        chunk_size: Count | None = None,
+        *,
+        n_frames: Count | None = None,
+        loop: bool = False,
+        mask: Frames | None = None,
+        history: Frames | None = None,
+    ) -> Iterator[Tensor]:
+        """Chunks of new frames, in constant memory.
+
+        Args:
+            seed: One seed gives one sequence, whatever `chunk_size` and `n_frames` are.
+            chunk_size: Frames in each chunk. By default, as many as are made at once.
+            n_frames: Frames in all. By default there is no end.
+            loop: Make the last of the `n_frames` flow into the first.
+            mask: An image of any size. The video is frozen where it is black.
+            history: Frames to continue from, instead of starting anew.
+        """
+        self._require_fitted()
+        generator = seeded(seed)
+        chunks: Iterator[Tensor]
+        if loop:
+            self.check_loop()
+            if n_frames is None or history is not None:
+                raise UnsupportedError("A loop needs a number of frames, and cannot continue a history.")
+            chunks = map(self._finish, self._loop(n_frames, generator))
+        else:
+            state = self._start(generator) if history is None else self._observe(self._matching(history))
+            chunks = self._run(state, generator, n_frames)
+        if mask is not None:
+            if not self.is_video:
+                raise UnsupportedError("A mask needs a video, and this model was fitted on a series.")
+            chunks = freeze_outside(chunks, soft_mask(mask, self.frame_shape[1:], self.device))
+        return rechunk(chunks, chunk_size) if chunk_size else chunks
+
+    @checked
+    def predict(self, history: Frames, n_frames: Count) -> Tensor:
+        """The noise-free continuation of `history`."""
+        self._require_fitted()
+        return self._gather(self._run(self._observe(self._matching(history)), None, n_frames), n_frames)
+
+    def forward(self, history: Frames, n_frames: int = 1) -> Tensor:
+        """Calling a model predicts."""
+        return self.predict(history, n_frames)
+
+    def edit(self, **controls: Any) -> Self:
+        """A new model with `controls` applied. It shares all unchanged tensors with this one."""
+        self.check_controls(controls)
+        self._require_fitted()
+        shared = {id(tensor): tensor for tensor in (*self.buffers(), *self.parameters())}
+        edited = copy.deepcopy(self, shared)
+        with torch.no_grad():
+            edited._edit(**check_arguments(type(self)._edit, controls))
+        return edited
+
+    def save(self, path: PathLike) -> None:
+        """Write a checkpoint for `dtzoo.load`."""
+        self._require_fitted()
+        header = {
+            "model": self.name,
+            "arguments": self.arguments,
+            "shape": self.frame_shape,
+            "dtype": str(self.template.dtype).removeprefix("torch."),
+            "fps": self.fps,
+            "metadata": self.metadata,
+        }
+        write_archive(path, "checkpoint", header, self.state_dict())
+
+    @classmethod
+    def check_loop(cls) -> None:
+        """Refuse to loop, unless the model can."""
+        if not cls.can_loop:
+            raise UnsupportedError(
+                f"The model '{cls.name}' cannot loop. Use quilt, video_texture or a linear model such as lds."
+            )
+
+    @classmethod
+    def check_controls(cls, controls: dict[str, Any]) -> None:
+        """Refuse any control that the model lacks."""
+        for name in controls:
+            if name not in cls.controls():
+                known = ", ".join(cls.controls()) or "none"
+                raise UnsupportedError(
+                    f"The model '{cls.name}' has no control '{name}'. Its controls: {known}."
+                )
+
+    def extra_repr(self) -> str:
+        return ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
+
+    # Helpers
+
+    def _accept(self, frames: Frames) -> Tensor:
+        clip = as_frames(frames, min_frames=self.min_frames)
+        if clip.ndim == 2 and not self.takes_series:
+            raise UnsupportedError(
+                f"The model '{self.name}' needs a video (T, C, H, W), not a series. Use lds or phase_space."
+            )
+        if self.max_frames and len(clip) > self.max_frames:
+            raise DataError(
+                f"The clip has {len(clip)} frames, and '{self.name}' takes at most {self.max_frames} "
+                f"because it compares every pair. Use data.frames={self.max_frames} or fewer."
+            )
+        return clip
+
+    def _take_layout(self, clip: Tensor, fps: float) -> None:
+        self.template = torch.empty((0, *clip.shape[1:]), dtype=clip.dtype, device=self.device)
+        self.fps, self.metadata = fps, {}
+
+    def _working(self, frames: Tensor) -> Tensor:
+        """`frames` on the model's device. Series are small and often badly scaled, so they become float64."""
+        frames = frames.to(self.device).contiguous()
+        return frames.double() if frames.ndim == 2 else frames
+
+    def _matching(self, frames: Frames, name: str = "history") -> Tensor:
+        """Checked frames in the working form, if they have the shape that the model was fitted on."""
+        frames = as_frames(frames, name)
+        if frames.shape[1:] != self.frame_shape:
+            raise DataError(
+                f"The {name} has frames of shape {tuple(frames.shape[1:])}, but the model was fitted on "
+                f"{self.frame_shape}. Read it with the same size and colour."
+            )
+        return self._working(frames)
+
+    def _run(self, state: State, generator: torch.Generator | None, n_frames: int | None) -> Iterator[Tensor]:
+        def endless(state: State) -> Iterator[Tensor]:
+            while True:
+                with torch.no_grad():
+                    frames, state = self._advance(state, self.block_size, generator)
+                yield self._finish(frames)
+
+        return endless(state) if n_frames is None else first_frames(endless(state), n_frames)
+
+    def _finish(self, frames: Tensor) -> Tensor:
+        """Frames in the layout and dtype of the clip."""
+        frames = frames.reshape(-1, *self.frame_shape)
+        if self.template.dtype == torch.uint8:
+            return to_uint8(frames)
+        frames = to_float(frames, self.template.dtype)
+        return frames.clamp(0, 1) if self.is_video else frames
+
+    def _gather(self, chunks: Iterator[Tensor], n_frames: int) -> Tensor:
+        size = n_frames * math.prod(self.frame_shape) * self.template.element_size()
+        if size > free_memory(self.device):
+            raise DataError(f"{n_frames} frames take {size / 1e9:.1f} GB, more than is free. Use `stream`.")
+        out, done = allocate((n_frames, *self.frame_shape), self.template.dtype, self.device), 0
+        for chunk in chunks:
+            out[done : done + len(chunk)] = chunk
+            done += len(chunk)
+        return out
+
+    def _require_fitted(self) -> None:
+        if not self.is_fitted:
+            raise NotFittedError(
+                f"This '{self.name}' model has not been fitted. Call `fit`, or `dtzoo.load`."
+            )

@@ -1,0 +1,21 @@
+"""The one channel from a running fit to the outside."""
+
+from collections.abc import Mapping
+
+from torch import Tensor
+
+from dtzoo.base.progress import Progress
+
+
+class Monitor(Progress):
+    """Hears of a fit's progress, and may keep its state so that a killed job can resume.
+
+    This base does neither. An exception raised in `progress` cancels the fit.
+    """
+
+    def save_state(self, state: Mapping[str, Tensor]) -> None:
+        """All that the fit needs to go on from here."""
+
+    def saved_state(self) -> dict[str, Tensor] | None:
+        """What an earlier run of the same fit last gave to `save_state`, on any device."""
+        return None

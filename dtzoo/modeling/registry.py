@@ -1,0 +1,86 @@
+"""Models by name. A module `dtzoo.models.NAME` is imported only when its model is asked for."""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import torch
+
+from dtzoo.base.archive import read_archive
+from dtzoo.base.checks import check_arguments, check_names, unknown
+from dtzoo.base.devices import resolve_device
+from dtzoo.base.errors import CheckpointError, OptionError
+from dtzoo.base.files import PathLike
+from dtzoo.modeling.model import Model
+
+M = TypeVar("M", bound=Model[Any])
+
+_CLASSES: dict[str, type[Model[Any]]] = {}
+
+
+def register_model(name: str) -> Callable[[type[M]], type[M]]:
+    """Class decorator: list a model under `name`, and check and record its constructor's arguments."""
+
+    def register(cls: type[M]) -> type[M]:
+        construct = cls.__init__
+        signature = inspect.signature(construct)
+
+        @functools.wraps(construct)
+        def init(self: M, *args: Any, **kwargs: Any) -> None:
+            check_names(construct, kwargs, f"{name} option")
+            bound = signature.bind(self, *args, **kwargs)
+            bound.apply_defaults()
+            arguments = check_arguments(construct, bound.arguments)
+            construct(self, **arguments)
+            self.arguments = arguments
+
+        cls.__init__ = init  # type: ignore[method-assign, assignment]
+        cls.name = name
+        _CLASSES[name] = cls
+        return cls
+
+    return register
+
+
+def list_models() -> list[str]:
+    """The names that `create_model` takes."""
+    return sorted({*_built_in(), *_CLASSES})
+
+
+def model_class(name: str) -> type[Model[Any]]:
+    """The class registered under `name`."""
+    if name not in list_models():
+        raise OptionError(unknown("model", name, list_models()))
+    if name not in _CLASSES:
+        importlib.import_module(f"dtzoo.models.{name}")
+    return _CLASSES[name]
+
+
+def create_model(name: str, /, **arguments: Any) -> Model[Any]:
+    """A new model. `arguments` go to its constructor, which refuses any that it does not know."""
+    return model_class(name)(**arguments)
+
+
+def load(path: PathLike, device: str | torch.device = "cpu") -> Model[Any]:
+    """The model in a checkpoint that `Model.save` wrote."""
+    target = resolve_device(device)
+    header, tensors = read_archive(path, "checkpoint")
+    try:
+        model = create_model(header["model"], **header["arguments"])
+        model.load_state_dict(tensors, assign=True)
+        model.fps, model.metadata = float(header["fps"]), dict(header["metadata"])
+    except (OptionError, KeyError, TypeError, RuntimeError) as error:
+        reason = " ".join(str(error).split())
+        raise CheckpointError(
+            f"'{path}' does not match any model of this dtzoo; a newer release may have saved it. {reason}"
+        ) from None
+    return model.to(target)
+
+
+@functools.cache
+def _built_in() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parents[1] / "models")])]

@@ -1,0 +1,1 @@
+"""Getting footage ready for a model."""

@@ -1,0 +1,46 @@
+"""Freezing a video outside a mask."""
+
+from collections.abc import Iterable, Iterator
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from dtzoo.base.errors import DataError
+from dtzoo.base.frames import Frames, as_tensor, to_float
+
+_EDGE = 0.02  # Half the width of the blur, as a share of the frame's shorter side.
+_BLACK = 0.04  # Compression leaves values up to about this in the black of a mask.
+
+
+def soft_mask(mask: Frames, size: tuple[int, ...], device: torch.device) -> Tensor:
+    """Weights `(H, W)` of `size` from a mask `(h, w)` or `(C, h, w)` where white moves and black is frozen.
+
+    The edge softens inwards, so that nothing outside the mask moves.
+    """
+    mask = as_tensor(mask, "mask")
+    if mask.ndim not in (2, 3) or (mask.ndim == 3 and len(mask) not in (1, 3)) or not mask.numel():
+        raise DataError(f"The mask has shape {tuple(mask.shape)}. Pass an image (H, W) or (C, H, W).")
+    weights = to_float(mask.to(device)).reshape(1, -1, *mask.shape[-2:]).mean(1, keepdim=True)
+    if not weights.isfinite().all() or weights.max() <= _BLACK:
+        raise DataError("The mask is all black or not finite. Paint the part that should move white.")
+    weights = F.interpolate(weights.clamp(0, 1), size, mode="bilinear", antialias=True)
+    inside = (weights > _BLACK).float()
+    radius = max(round(_EDGE * min(size)), 1)
+    for _ in range(4):  # Two box blurs along each axis.
+        padded = F.pad(inside, (radius, radius, 0, 0), mode="replicate")
+        inside = F.avg_pool2d(padded, (1, 2 * radius + 1), stride=1).mT
+    return (weights * (2 * inside - 1).clamp(0, 1) * (weights > _BLACK))[0, 0]
+
+
+def freeze_outside(chunks: Iterable[Tensor], weights: Tensor) -> Iterator[Tensor]:
+    """Blend every frame with the first one, which alone shows where `weights` is zero."""
+    still = None
+    for chunk in chunks:
+        work = torch.promote_types(chunk.dtype, torch.float32)
+        still = chunk[0].to(work, copy=True) if still is None else still
+        out = torch.empty_like(chunk)
+        for index, frame in enumerate(chunk):
+            blend = still.lerp(frame.to(work), weights.to(work))
+            out[index] = blend.round_() if chunk.dtype == torch.uint8 else blend
+        yield out

@@ -1,0 +1,8 @@
+"""Whole jobs as plain functions. The commands and the studio call these, and so can a script."""
+
+from dtzoo.workflows.data import read_data
+from dtzoo.workflows.evaluation import Protocol, evaluate
+from dtzoo.workflows.synthesis import synthesize
+from dtzoo.workflows.training import train
+
+__all__ = ["Protocol", "evaluate", "read_data", "synthesize", "train"]

@@ -1,0 +1,28 @@
+"""Writing new frames of a fitted model to a file."""
+
+from typing import Any
+
+from dtzoo.base.checks import Count, Positive, Seed, checked
+from dtzoo.base.files import PathLike
+from dtzoo.base.frames import Frames
+from dtzoo.base.progress import Progress
+from dtzoo.modeling.model import Model
+from dtzoo.workflows.clips import check_output, write_clip
+
+
+@checked
+def synthesize(
+    model: Model[Any],
+    output: PathLike,
+    frames: Count = 500,
+    *,
+    seed: Seed = 0,
+    loop: bool = False,
+    mask: Frames | None = None,
+    fps: Positive | None = None,
+    monitor: Progress | None = None,
+) -> None:
+    """Write `frames` new frames to `output`, in constant memory. The options are those of `Model.stream`."""
+    check_output(output, model.empty_clip)
+    chunks = model.stream(seed, n_frames=frames, loop=loop, mask=mask)
+    write_clip(output, (monitor or Progress()).frames("synthesizing", chunks, frames), model.empty_clip, fps)
