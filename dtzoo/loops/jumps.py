@@ -9,6 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.base.frames import to_float
+from dtzoo.ops.neighbors import distances_between
 
 # Binomial weights on the two frames before a cut and the two after it. They make motion match as well.
 TAPS = {-2: 1 / 8, -1: 3 / 8, 0: 3 / 8, 1: 1 / 8}
@@ -54,11 +55,6 @@ def sample_stride(shape: Sequence[int]) -> int:
 def sketch(video: Tensor, stride: int) -> Tensor:
     """Every `stride`-th pixel, as floats. Averaging would hide fine texture from every distance."""
     return to_float(video[..., ::stride, ::stride].contiguous())
-
-
-def distances(rows: Tensor, others: Tensor) -> Tensor:
-    """Squared distances `(n, m)` between rows, which should lie near the origin for precision."""
-    return torch.cdist(rows, others, compute_mode="use_mm_for_euclid_dist").square_()
 
 
 def fade_half(mismatch: Tensor, n_frames: int) -> Tensor:
@@ -120,7 +116,7 @@ def _filtered_distances(parts: Sequence[Tensor], members: Tensor, leave: Tensor)
     n_frames, before, after = len(parts[0]), -min(TAPS), max(TAPS)
     rows = leave[0] + torch.arange(-before, len(leave) + after, device=leave.device)
     rows = rows.clamp(0, n_frames - 1)
-    plain = torch.stack([distances(part[rows], part) for part in parts])
+    plain = torch.stack([distances_between(part[rows], part) for part in parts])
     plain = F.pad(torch.tensordot(members, plain, 1), (before, after), mode="replicate")
     windows = (plain[:, before + lag :, before + lag :][:, : len(leave), :n_frames] for lag in TAPS)
     terms = [weight * window for weight, window in zip(TAPS.values(), windows, strict=True)]

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.loops.jumps import TAPS, TINY, Jumps, distances, fade_half
+from dtzoo.loops.jumps import TAPS, TINY, Jumps, fade_half
+from dtzoo.ops.neighbors import distances_between
 
 LOOP_SLACK = 2048  # A loop is cut out of a run that is this much longer.
 
@@ -99,7 +100,7 @@ def lies_ahead(jumps: Jumps, position: int) -> Tensor:
 def best_continuation(rows: Tensor, history: Tensor, last: int) -> int:
     """The frame, `last` at most, that follows those of `rows` `(T, D)` that are most like `history`."""
     history, centre = history[-_MATCHED_FRAMES:], rows.mean(0)
-    apart = distances(history - centre, rows[: max(last, 1)] - centre).cpu()
+    apart = distances_between(history - centre, rows[: max(last, 1)] - centre).cpu()
     ages = torch.arange(len(history), device="cpu").flip(0)[:, None]
     aligned = apart.gather(1, (torch.arange(apart.shape[1], device="cpu") - ages).clamp_min(0))
     return min(int((aligned * 0.5**ages).sum(0).argmin()) + 1, last)
@@ -146,7 +147,7 @@ def _best_return(run: Track, rows: Tensor, step: float, n_frames: int) -> tuple[
     (early, at), (late, to) = (
         leading[t].unique(return_inverse=True) for t in (times, times + lengths[:, None])
     )
-    apart = distances(rows[early], rows[late]).cpu()[at, to] / step
+    apart = distances_between(rows[early], rows[late]).cpu()[at, to] / step
     mismatch = torch.stack([weight * apart.roll(-lag, 1) for lag, weight in TAPS.items()]).sum(0)
     fading = 1 - run.weights.amax(1)
     cost = (mismatch + 1).log() + 2 * (fading[times] + fading[times + lengths[:, None]])

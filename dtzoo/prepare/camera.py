@@ -8,6 +8,8 @@ import torch
 from einops import rearrange
 from torch import Tensor
 
+from dtzoo.ops.blur import blur
+
 _TILE, _REACH = 18, 7  # A tile's side, and the longest shift looked for, in pixels of the reduced picture.
 _SHIFTS = 2 * _REACH + 1
 _LAGS = (1, 3, 8, 24)  # A shake shows between near frames, and a slow pan only between far ones.
@@ -24,7 +26,7 @@ def moving_spans(frames: Tensor) -> list[tuple[int, int]]:
     """The first and last frame of each stretch of small grey frames `(T, H, W)` with a pan, shake or zoom."""
     if min(frames.shape[1:]) < 2 * _TILE + _REACH:
         return []
-    detail = _blurred(frames, 0.8) - _blurred(frames, 2.5)
+    detail = blur(frames, 0.8) - blur(frames, 2.5)
     corners = _corners(frames.shape[1], frames.shape[2])
     motions = _motions(corners)
     likely: list[tuple[int, int]] = []
@@ -98,14 +100,6 @@ def _motions(corners: Tensor) -> Tensor:
     zooms = (outward[:, None] / outward.max() * steps[steps.abs() >= 2, None]).round().long()
     shifts = torch.cat([pans, zooms.clamp(-_REACH, _REACH)], 1) + _REACH
     return shifts[..., 0] * _SHIFTS + shifts[..., 1]
-
-
-def _blurred(frames: Tensor, sigma: float) -> Tensor:
-    places = (torch.arange(side) / sigma for side in frames.shape[1:])
-    gaps = ((place[:, None] - place).abs() for place in places)
-    # Cutting the tails keeps slow, denormal numbers out of the products.
-    down, across = ((-(gap**2) / 2).masked_fill(gap > 4, -torch.inf).softmax(1) for gap in gaps)
-    return down @ frames @ across.T
 
 
 def _joined(pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import Frames, as_tensor, to_float
+from dtzoo.ops.blur import box_blur
 
 _EDGE = 0.02  # Half the width of the blur, as a share of the frame's shorter side.
 _BLACK = 0.04  # Compression leaves values up to about this in the black of a mask.
@@ -27,9 +28,7 @@ def soft_mask(mask: Frames, size: tuple[int, ...], device: torch.device) -> Tens
     weights = F.interpolate(weights.clamp(0, 1), size, mode="bilinear", antialias=True)
     inside = (weights > _BLACK).float()
     radius = max(round(_EDGE * min(size)), 1)
-    for _ in range(4):  # Two box blurs along each axis.
-        padded = F.pad(inside, (radius, radius, 0, 0), mode="replicate")
-        inside = F.avg_pool2d(padded, (1, 2 * radius + 1), stride=1).mT
+    inside = box_blur(box_blur(inside, radius, "repeat"), radius, "repeat")
     return (weights * (2 * inside - 1).clamp(0, 1) * (weights > _BLACK))[0, 0]
 
 

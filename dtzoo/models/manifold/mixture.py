@@ -12,13 +12,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.modeling.monitor import Monitor
-from dtzoo.ops.neighbors import nearest
+from dtzoo.ops.clusters import assign, kmeans
 from dtzoo.ops.pca import leading_signs, reciprocal, spectrum
 
 _NOISE_FLOOR = 1e-6  # Of the mean variance. A component that fits exactly would have no bounded likelihood.
 _NEGLIGIBLE = 1e-12
 _TOLERANCE = 1e-6  # EM has converged when no responsibility changes by more.
-_LLOYD_STEPS = 10
+_LLOYD_STEPS = 9
 
 
 class Mixture(NamedTuple):
@@ -50,13 +50,10 @@ def cluster(points: Tensor, n_clusters: int) -> Tensor:
 
     Clusters that end up empty are dropped.
     """
-    labels = points[:, 0].argsort(stable=True).argsort() * n_clusters // len(points)
-    for _ in range(_LLOYD_STEPS):
-        members = _occupied(F.one_hot(labels, n_clusters).to(points))
-        before, labels = labels, nearest(points, (members / members.sum(0)).T @ points)[1][:, 0]
-        if torch.equal(before, labels):
-            break
-    return _occupied(F.one_hot(labels, n_clusters).to(points))
+    slabs = points[:, 0].argsort(stable=True).argsort() * n_clusters // len(points)
+    members = _occupied(F.one_hot(slabs, n_clusters).to(points))
+    centres = kmeans(points, (members / members.sum(0)).T @ points, _LLOYD_STEPS)
+    return _occupied(F.one_hot(assign(points, centres), n_clusters).to(points))
 
 
 def fit_mixture(

@@ -9,6 +9,7 @@ from torch import Tensor
 from dtzoo.base.frames import to_float
 from dtzoo.models.mk_gpdm.kernels import observation_kernel
 from dtzoo.models.mk_gpdm.process import GaussianProcess, marginal_loss
+from dtzoo.ops.neighbors import distances_between
 from dtzoo.ops.pca import reciprocal, spectrum
 from dtzoo.ops.pixels import gram, gram_precision, mix, project
 
@@ -79,4 +80,4 @@ class Observation(GaussianProcess):
     def _nearness(self, points: Tensor) -> Tensor:
         """Eq. 4's Kronecker delta, softened `(M, N)`. Unit length keeps the variance of what it blends."""
         width = _BLEND * self.inputs.diff(dim=0).square().sum(1).mean()
-        return F.normalize((-torch.cdist(points, self.inputs).square() * reciprocal(width)).softmax(1))
+        return F.normalize((-distances_between(points, self.inputs) * reciprocal(width)).softmax(1))

@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.base.frames import to_float
+from dtzoo.ops.blur import box_blur
 
 _SAMPLED_FRAMES = 63
 _BLOCK_VALUES = 2**22
@@ -42,15 +43,9 @@ def looks_like_particles(frames: Tensor) -> bool:
 
     Waves, smoke and noise are close to Gaussian within any neighbourhood: kurtosis 3, and no skew.
     """
-
-    def blur(images: Tensor, side: int) -> Tensor:
-        for _ in range(2):
-            images = F.avg_pool2d(F.pad(images, (side // 2,) * 2 + (0, 0), mode="replicate"), (1, side), 1).mT
-        return images
-
     grey = frames.mean(1, keepdim=True)
-    detail = grey - blur(grey, 15)
-    kurtosis = detail.pow(4).sum() / blur(detail.square(), 31).square().sum()
+    detail = grey - box_blur(grey, 7, "repeat")
+    kurtosis = detail.pow(4).sum() / box_blur(detail.square(), 15, "repeat").square().sum()
     skew = detail.pow(3).sum().abs() / detail.abs().pow(3).sum()
     return bool(kurtosis > _SPARSE or (kurtosis > _FAIRLY_SPARSE and skew > _SKEWED))
 

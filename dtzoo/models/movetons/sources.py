@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
-from scipy import ndimage
 from scipy.spatial import KDTree
 from torch import Tensor
 
@@ -17,6 +16,7 @@ from dtzoo.modeling.learned import Learned
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dynamics import parzen
 from dtzoo.models.movetons.grouping import sum_by
+from dtzoo.ops.blur import blur
 
 N_POSES = 5
 
@@ -189,7 +189,7 @@ def find_bursts(frame: Tensor, position: Tensor, n_frames: int, size: tuple[int,
     x, y = (position / cell).long().T
     voxel = (frame * shape[1] + y.clamp(0, shape[1] - 1)) * shape[2] + x.clamp(0, shape[2] - 1)
     counts = torch.bincount(voxel, minlength=math.prod(shape)).view(shape).float()
-    density = torch.from_numpy(ndimage.gaussian_filter(counts.numpy(), _BURST_WINDOW))
+    density = blur(counts.double(), _BURST_WINDOW, "mirror").float()
     quiet = density.kthvalue(n_frames // 4 + 1, dim=0).values
     volume = (4 * math.pi) ** 1.5 * math.prod(_BURST_WINDOW)  # A Poisson density has variance mean ÷ this.
     surprise = 2 * math.sqrt(volume) * (density.sqrt() - quiet.sqrt())

@@ -12,7 +12,7 @@ from dtzoo.models.movetons.cables import Links, rank_within
 from dtzoo.models.movetons.dictionary import SCALES, Bases, Canvas
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.models.movetons.pursuit import Pursuit
-from dtzoo.ops.neighbors import distances_between
+from dtzoo.ops.clusters import assign, kmeans
 from dtzoo.ops.noise import categorical
 
 RADIUS = 16  # Of the window in which a template is fitted.
@@ -76,13 +76,10 @@ class Templates(Learned):
         """Move the centres by a few steps of k-means (step 3 of section 4)."""
         shapes, energy = _thinned(shapes), _thinned(energy)
         for _ in range(5):
-            total = sum_by(self.classify(shapes), shapes * energy[:, None], len(self.centres))
-            self.centres = F.normalize(total + 1e-6 * self.centres, dim=1).half()
+            self.centres = F.normalize(kmeans(shapes, self.centres.float(), 1, energy), dim=1).half()
 
     def classify(self, shapes: Tensor) -> Tensor:
-        return torch.cat(
-            [distances_between(some, self.centres.float()).argmin(1) for some in shapes.split(_BATCH)]
-        )
+        return assign(shapes, self.centres.float())
 
     def count_transitions(self, state: Tensor, links: Links) -> Tensor:
         """Fit T to the cables. Returns log(T(next | state) ÷ p(next)), which is what a link gains by it."""

@@ -64,12 +64,6 @@ class Patches:
                 blends[row].addcmul_(corner[row] @ strip, window)
         return self.join(blends.flatten(0, 1))
 
-    def smoothers(self, radius: float, like: Tensor) -> tuple[Tensor, Tensor]:
-        """Matrices that average over rows and columns of patches, with a Gaussian of `radius` patches."""
-        places = (torch.arange(n, dtype=like.dtype, device=like.device) for n in self.grid)
-        down, across = ((-((p[:, None] - p) / radius).square() / 2).clamp_min(-30).softmax(1) for p in places)
-        return down, across
-
     def _corners(self, per_patch: Tensor) -> list[Tensor]:
         """Views of `per_patch` `(*grid, ...)`, each with one of the patches over every cell."""
         rows, columns = self.cell_grid

@@ -1,0 +1,60 @@
+"""Blurring, one axis at a time, as products with the blocks of a banded matrix.
+
+A value costs about 64 + the kernel's length in multiplications, and never more than the length of the axis.
+"""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import torch
+from torch import Tensor
+
+# What lies beyond a border: nothing (it is left out), the last value, a mirror image, or the other side.
+Border = Literal["inside", "repeat", "mirror", "wrap"]
+
+_BLOCK = 64
+
+
+def blur(
+    images: Tensor, sigma: float | Sequence[float], border: Border = "inside", reach: float = 4.0
+) -> Tensor:
+    """A Gaussian blur of `images` `(..., H, W)`. Floats keep their dtype, and others become float32.
+
+    Args:
+        sigma: In pixels. A sequence has one for each of the last axes, and 0 leaves an axis alone.
+        reach: The kernel ends this many `sigma` from its centre.
+    """
+    images = images if images.is_floating_point() else images.float()
+    sigmas = sigma if isinstance(sigma, Sequence) else (sigma, sigma)
+    for axis, spread in enumerate(sigmas, -len(sigmas)):
+        if radius := int(reach * spread + 0.5):
+            offsets = torch.arange(-radius, radius + 1, dtype=torch.float64, device="cpu")
+            images = _average(images, (-(offsets / spread).square() / 2).exp(), axis, border)
+    return images
+
+
+def box_blur(images: Tensor, radius: int, border: Border = "inside") -> Tensor:
+    """The mean of the square that reaches `radius` pixels from each one of float `images` `(..., H, W)`."""
+    taps = torch.ones(2 * radius + 1, device="cpu")
+    return _average(_average(images, taps, -1, border), taps, -2, border)
+
+
+def _average(values: Tensor, taps: Tensor, axis: int, border: Border) -> Tensor:
+    """The mean of each value's neighbours along `axis`, weighted by an odd number of `taps`."""
+    length, blocks = values.shape[axis], []
+    work = values.to(torch.promote_types(values.dtype, torch.float32)).movedim(axis, -1)
+    for places in torch.arange(length, device="cpu").split(_BLOCK):
+        wanted = places[:, None] + torch.arange(len(taps), device="cpu") - len(taps) // 2
+        sources = _folded(wanted, length, border)
+        shares = taps * ((sources == wanted) | (border != "inside"))
+        first, last = int(sources.min()), int(sources.max())
+        band = taps.new_zeros(len(places), last + 1 - first).scatter_add_(1, sources - first, shares).to(work)
+        blocks.append((work[..., first : last + 1] @ band.T).div_(band.sum(1)).movedim(-1, axis))
+    return torch.cat(blocks, axis).to(values.dtype)
+
+
+def _folded(places: Tensor, length: int, border: Border) -> Tensor:
+    """The place within `length` that stands in for each of `places`."""
+    if border == "mirror":
+        return torch.minimum(places % (2 * length), (-1 - places) % (2 * length))
+    return places % length if border == "wrap" else places.clamp(0, length - 1)
