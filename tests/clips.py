@@ -1,11 +1,9 @@
 """Small clips and series for tests, and constructor arguments that make each model quick on them."""
 
-import math
-
-import torch
-
 import dtzoo
-from dtzoo.base.frames import to_uint8
+from dtzoo.testing import drifting_blobs, noisy_cycles
+
+__all__ = ["QUICK", "drifting_blobs", "noisy_cycles", "quick_model"]
 
 # Arguments that shorten iterative fits. Models that are not listed run with their defaults.
 QUICK = {
@@ -17,26 +15,3 @@ QUICK = {
 
 def quick_model(name, **arguments):
     return dtzoo.create_model(name, **{**QUICK.get(name, {}), **arguments})
-
-
-def drifting_blobs(n_frames=40, channels=3, size=(22, 30), seed=0):
-    """Bright blobs that fall over a faint wave, as uint8: something for every kind of model to learn."""
-    generator = torch.Generator().manual_seed(seed)
-    height, width = size
-    t = torch.arange(n_frames).view(-1, 1, 1, 1)
-    y, x = torch.arange(height).view(-1, 1), torch.arange(width)
-    tint = torch.tensor([1.0, 0.8, 0.6])[:channels].view(-1, 1, 1)
-    video = 0.3 + 0.03 * torch.sin(0.5 * x + 0.3 * y - 0.4 * t) * tint
-    for column, row, speed in torch.rand(5, 3, generator=generator).tolist():
-        centre = (row * height + (0.8 + speed) * t) % (height + 8) - 4
-        video = video + 0.5 * tint * torch.exp(-((y - centre) ** 2 + (x - column * width) ** 2) / 4)
-    return to_uint8(video + 0.01 * torch.randn(video.shape, generator=generator))
-
-
-def noisy_cycles(n_frames=80, seed=0):
-    """A float32 series of four variables with different scales and offsets."""
-    generator = torch.Generator().manual_seed(seed)
-    phase = torch.arange(n_frames)[:, None] * 2 * math.pi / 17.3
-    waves = torch.sin(phase * torch.tensor([1, 1, 2, 3]) + torch.tensor([0.0, 1.5, 0.4, 2.0]))
-    waves = waves + 0.05 * torch.randn(waves.shape, generator=generator)
-    return waves * torch.tensor([3.0, 2.0, 1.0, 0.5]) + torch.tensor([10.0, -4.0, 0.0, 1.0])

@@ -17,7 +17,7 @@ from dtzoo.base.errors import CheckpointError
 from dtzoo.base.files import PathLike, existing, replacing
 from dtzoo.base.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_archive(

@@ -1,6 +1,7 @@
 """What the linear models share: they differ only in how frames map to states and back."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
@@ -42,17 +43,17 @@ class LinearModel(Model[Any]):
         self.dynamics = dynamics
         self.learns("state_weights", "channel_gains")
 
+    @abstractmethod
     def _fit_states(self, clip: Tensor) -> Tensor:
         """Learn the map between frames and states, and return the clip's states `(T, n)`, coarse to fine."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _to_states(self, frames: Tensor) -> Tensor:
         """The float64 states `(T, n)` of `frames`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _to_frames(self, states: Tensor, dtype: torch.dtype) -> Tensor:
         """The frames of `states`: in `dtype` where that saves work, or else as floats."""
-        raise NotImplementedError
 
     def _step(self, state: Any, n_steps: int, generator: torch.Generator | None) -> tuple[Tensor, Any]:
         """The next states `(n_steps, n)`, and the running state after them."""

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -40,12 +41,12 @@ class Slider:
     index: int | None = None
 
 
-class Model(Learned, Generic[State]):
+class Model(Learned, ABC, Generic[State]):
     """A generative model of a video `(T, C, H, W)` or a series `(T, D)`.
 
     A method implements `_fit`, and three steps over a running `State` of its own: `_start`, `_observe` and
-    `_advance`. It may add `_loop`, `_edit`, `sliders` and `diagnostics`. Checks, seeds, chunks, dtypes, masks
-    and checkpoints are handled here.
+    `_advance`. It may add `_loop`, `_edit`, `_upgrade`, `sliders` and `diagnostics`. Checks, seeds, chunks,
+    dtypes, masks and checkpoints are handled here.
 
     Attributes:
         arguments: What the constructor was called with, defaults included.
@@ -65,27 +66,30 @@ class Model(Learned, Generic[State]):
 
     def __init__(self) -> None:
         super().__init__()
+        if self.can_loop and type(self)._loop is Model._loop:
+            raise TypeError(f"{type(self).__name__} sets `can_loop`, so it must implement `_loop`.")
         self.learns("template")
         self.fps = DEFAULT_FPS
         self.metadata: dict[str, Any] = {}
 
     # What a method implements
 
+    @abstractmethod
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         """Learn from a checked clip on the model's device: a uint8 or float video, or a float64 series.
 
         The clip is the caller's memory, so a model that keeps it must copy it.
         """
-        raise NotImplementedError
 
+    @abstractmethod
     def _start(self, generator: torch.Generator) -> State:
         """The state at the start of a new sequence."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _observe(self, history: Tensor) -> State:
         """The state from which `_advance` continues `history`, which may be as short as one frame."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _advance(
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
@@ -93,7 +97,6 @@ class Model(Learned, Generic[State]):
 
         The frames may be flattened, and a video's may be uint8 or unclipped floats.
         """
-        raise NotImplementedError
 
     def _loop(self, n_frames: int, generator: torch.Generator) -> Iterator[Tensor]:
         """Chunks of `n_frames` in all, whose last frame flows into the first. Needs `can_loop`."""
@@ -105,6 +108,16 @@ class Model(Learned, Generic[State]):
         The copy shares its tensors with the original: assign new ones, and never change one in place. A
         running `State` of the original must stay valid for the copy.
         """
+
+    @classmethod
+    def _upgrade(
+        cls, version: int, arguments: dict[str, Any], tensors: dict[str, Tensor]
+    ) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        """The contents of a checkpoint of an older format `version`, as today's model would have saved them.
+
+        Add the arguments that select the old behaviour, and any buffers that the model has gained since.
+        """
+        return arguments, tensors
 
     def sliders(self) -> list[Slider]:
         """The controls of this fitted model that suit a slider."""

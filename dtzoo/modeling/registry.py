@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import torch
 
-from dtzoo.base.archive import read_archive
-from dtzoo.base.checks import check_arguments, check_names, unknown
+from dtzoo.base.archive import FORMAT_VERSION, read_archive
+from dtzoo.base.checks import check_arguments, check_names, checked, unknown
 from dtzoo.base.devices import resolve_device
 from dtzoo.base.errors import CheckpointError, OptionError
 from dtzoo.base.files import PathLike
@@ -46,9 +46,24 @@ def register_model(name: str) -> Callable[[type[M]], type[M]]:
     return register
 
 
-def list_models() -> list[str]:
-    """The names that `create_model` takes."""
-    return sorted({*_built_in(), *_CLASSES})
+@checked
+def list_models(
+    *, series: bool | None = None, loops: bool | None = None, editing: bool | None = None
+) -> list[str]:
+    """The names that `create_model` takes. A filter keeps the models that can (True) or cannot (False).
+
+    Args:
+        series: Learn a series `(T, D)` as well as a video.
+        loops: Synthesize with `loop=True`.
+        editing: Take at least one control in `edit`.
+    """
+    return [
+        name
+        for name in sorted({*_built_in(), *_CLASSES})
+        if (series is None or series == model_class(name).takes_series)
+        and (loops is None or loops == model_class(name).can_loop)
+        and (editing is None or editing == bool(model_class(name).controls()))
+    ]
 
 
 def model_class(name: str) -> type[Model[Any]]:
@@ -70,7 +85,10 @@ def load(path: PathLike, device: str | torch.device = "cpu") -> Model[Any]:
     target = resolve_device(device)
     header, tensors = read_archive(path, "checkpoint")
     try:
-        model = create_model(header["model"], **header["arguments"])
+        cls, arguments = model_class(header["model"]), header["arguments"]
+        if header["format_version"] < FORMAT_VERSION:
+            arguments, tensors = cls._upgrade(header["format_version"], arguments, tensors)
+        model = cls(**arguments)
         model.load_state_dict(tensors, assign=True)
         model.fps, model.metadata = float(header["fps"]), dict(header["metadata"])
     except (OptionError, KeyError, TypeError, RuntimeError) as error:

@@ -1,8 +1,10 @@
-"""Store a tiny checkpoint of each model that lacks one, with what it makes.
+"""Store a tiny checkpoint of each model that lacks one in today's format, with what it makes.
 
-Run `python -m tests.checkpoints.record`. Stored files are never rewritten. They stand for those of users.
+Run `python -m tests.checkpoints.record [NAME ...]`. Stored files are never rewritten. They stand for those of
+users.
 """
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +24,7 @@ def outputs(model):
 
 
 if __name__ == "__main__":
-    for name in dtzoo.list_models():
+    for name in sys.argv[1:] or dtzoo.list_models():
         if not (path := Path(__file__).parent / f"v{FORMAT_VERSION}" / f"{name}.safetensors").exists():
             quick_model(name).fit(CLIP, fps=12).save(path)
             np.savez_compressed(path.with_suffix(".npz"), **outputs(dtzoo.load(path)))

@@ -10,11 +10,13 @@ from safetensors.torch import load_file, save_file
 import dtzoo
 from dtzoo.base import archive
 from dtzoo.base.errors import CheckpointError
+from dtzoo.modeling import registry
+from dtzoo.models.lds import LDS
 from tests.checkpoints.record import CLIP, outputs
 
 FOLDER = Path(__file__).parent
 STORED = sorted(FOLDER.glob("v*/*.safetensors"))
-LDS = FOLDER / "v1" / "lds.safetensors"
+OLD_LDS = FOLDER / "v1" / "lds.safetensors"
 
 
 def test_every_model_has_a_stored_checkpoint():
@@ -22,18 +24,63 @@ def test_every_model_has_a_stored_checkpoint():
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: f"{path.parent.name}-{path.stem}")
-def test_a_stored_checkpoint_opens_whole_and_makes_the_same_frames(path):
+def test_a_stored_checkpoint_opens_whole_and_makes_the_same_frames(path, tmp_path):
     model, expected = dtzoo.load(path), np.load(path.with_suffix(".npz"))
     assert (model.name, model.fps, model.frame_shape) == (path.stem, 12, CLIP.shape[1:])
-    torch.testing.assert_close(dict(model.state_dict()), load_file(path), rtol=0, atol=0)
+    stored, state = load_file(path), model.state_dict()
+    torch.testing.assert_close({name: state[name] for name in stored}, stored, rtol=0, atol=0)
+    model.save(tmp_path / "again.safetensors")
+    again = outputs(dtzoo.load(tmp_path / "again.safetensors"))
     for name, frames in outputs(model).items():
+        # Another processor may round a few pixels to the next grey level.
         assert np.abs(frames.astype(int) - expected[name]).mean() < 0.1
+        assert np.array_equal(again[name], frames)
 
 
-def test_the_header_is_the_documented_json():
-    with safe_open(LDS, "pt") as file:
-        header = json.loads(file.metadata()["dtzoo"])
-    assert (header["format_version"], header["model"], header["shape"]) == (1, "lds", [1, 12, 14])
+def test_a_redesigned_model_upgrades_old_files_and_no_others(tmp_path, monkeypatch):
+    monkeypatch.setattr(registry, "_CLASSES", {})
+    arguments = archive.read_archive(OLD_LDS, "checkpoint")[0]["arguments"]
+
+    @dtzoo.register_model("lds")
+    class Redesigned(LDS):
+        """It has gained a buffer, and an argument whose default changes the frames."""
+
+        def __init__(self, old: dict = arguments, mirror: bool = True):
+            super().__init__(**old)
+            self.mirror = mirror
+            self.learns("extra")
+
+        def _finish(self, frames):
+            return super()._finish(frames).flip([-1] if self.mirror else [])
+
+        @classmethod
+        def _upgrade(cls, version, arguments, tensors):
+            return {"old": arguments, "mirror": False}, {**tensors, "extra": torch.tensor([version])}
+
+    dtzoo.load(OLD_LDS).save(tmp_path / "upgraded.safetensors")
+    upgraded = dtzoo.load(tmp_path / "upgraded.safetensors")
+    assert upgraded.extra.tolist() == [1]
+    expected = np.load(OLD_LDS.with_suffix(".npz"))["synthesis"]
+    assert np.abs(outputs(upgraded)["synthesis"].astype(int) - expected).mean() < 0.1
+    Redesigned().fit(CLIP).save(tmp_path / "new.safetensors")
+    assert dtzoo.load(tmp_path / "new.safetensors").mirror
+
+
+def test_the_header_is_the_documented_json(tmp_path):
+    LDS(n_states=3).fit(CLIP, fps=12).save(tmp_path / "a.safetensors")
+    with safe_open(tmp_path / "a.safetensors", "pt") as file:
+        assert set(file.metadata()) == {"dtzoo", "crc32"}
+        assert json.loads(file.metadata()["dtzoo"]) == {
+            "format_version": 2,
+            "kind": "checkpoint",
+            "dtzoo_version": dtzoo.__version__,
+            "model": "lds",
+            "arguments": LDS(n_states=3).arguments,
+            "shape": [1, 12, 14],
+            "dtype": "uint8",
+            "fps": 12,
+            "metadata": {},
+        }
 
 
 class Trap:
@@ -42,7 +89,7 @@ class Trap:
 
 
 def flip_a_bit(path):
-    content = bytearray(LDS.read_bytes())
+    content = bytearray(OLD_LDS.read_bytes())
     content[-300] ^= 1
     path.write_bytes(content)
 
@@ -50,7 +97,7 @@ def flip_a_bit(path):
 @pytest.mark.parametrize(
     ("write", "words"),
     [
-        (lambda path: path.write_bytes(LDS.read_bytes()[:-50]), "damaged"),
+        (lambda path: path.write_bytes(OLD_LDS.read_bytes()[:-50]), "damaged"),
         (flip_a_bit, "checksum"),
         (lambda path: torch.save(Trap(), path), "not a dtzoo checkpoint"),
         (lambda path: save_file({"weight": torch.ones(2)}, path), "another program"),
