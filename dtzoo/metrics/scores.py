@@ -9,7 +9,7 @@ from torch import Tensor
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import Frames, as_frames, float_blocks, mean_frame, to_float
 from dtzoo.ops.noise import normal, seeded
-from dtzoo.ops.pixels import project
+from dtzoo.ops.pixels import energies, project
 
 _PATCH = (3, 5, 5)  # Frames, rows, columns.
 _N_PATCHES = 20_000
@@ -116,14 +116,8 @@ def _ratio(value: Tensor, reference: Tensor) -> float:
     return (float(value) + _TINY) / (float(reference) + _TINY)
 
 
-def _energies(frames: Tensor, mean: Tensor) -> Tensor:
-    return torch.cat(
-        [(block - mean).flatten(1).square().sum(1, dtype=torch.float64) for block in float_blocks(frames)]
-    )
-
-
 def _deviation(frames: Tensor, mean: Tensor) -> Tensor:
-    return (_energies(frames, mean).mean() / mean.numel()).sqrt()
+    return (energies(frames, mean).mean() / mean.numel()).sqrt()
 
 
 def _gradient(frames: Tensor, mean: Tensor) -> Tensor:
@@ -137,7 +131,7 @@ def _novelty(frames: Tensor, train: Tensor, mean: Tensor) -> Tensor:
     # Inner products find the nearest frame. Its distance is then measured directly, so that replay gives 0.
     products = project(frames.flatten(1), train.flatten(1), mean.flatten())
     products -= project(frames.flatten(1), mean.reshape(1, -1), mean.flatten())
-    nearest = train[(_energies(train, mean) - 2 * products).argmin(1)]
+    nearest = train[(energies(train, mean) - 2 * products).argmin(1)]
     pairs = zip(float_blocks(frames), float_blocks(nearest), strict=True)
     return torch.cat([(a - b).flatten(1).norm(dim=1) for a, b in pairs]).quantile(0.5)
 

@@ -15,28 +15,33 @@ Border = Literal["inside", "repeat", "mirror", "wrap"]
 _BLOCK = 64
 
 
-def blur(
-    images: Tensor, sigma: float | Sequence[float], border: Border = "inside", reach: float = 4.0
-) -> Tensor:
+def blur(images: Tensor, sigma: float | Sequence[float], border: Border = "inside") -> Tensor:
     """A Gaussian blur of `images` `(..., H, W)`. Floats keep their dtype, and others become float32.
 
-    Args:
-        sigma: In pixels. A sequence has one for each of the last axes, and 0 leaves an axis alone.
-        reach: The kernel ends this many `sigma` from its centre.
+    `sigma` is in pixels. A sequence has one for each of the last axes, and 0 leaves an axis alone.
     """
     images = images if images.is_floating_point() else images.float()
     sigmas = sigma if isinstance(sigma, Sequence) else (sigma, sigma)
     for axis, spread in enumerate(sigmas, -len(sigmas)):
-        if radius := int(reach * spread + 0.5):
-            offsets = torch.arange(-radius, radius + 1, dtype=torch.float64, device="cpu")
-            images = _average(images, (-(offsets / spread).square() / 2).exp(), axis, border)
+        if spread:
+            images = _average(images, _gaussian(spread, reach=4), axis, border)
     return images
+
+
+def blur_matrix(length: int, sigma: float, like: Tensor) -> Tensor:
+    """The matrix `(length, length)` that blurs a column, with long tails. It suits a short axis."""
+    return _average(torch.eye(length).to(like), _gaussian(sigma, reach=8), 0, "inside")
 
 
 def box_blur(images: Tensor, radius: int, border: Border = "inside") -> Tensor:
     """The mean of the square that reaches `radius` pixels from each one of float `images` `(..., H, W)`."""
     taps = torch.ones(2 * radius + 1, device="cpu")
     return _average(_average(images, taps, -1, border), taps, -2, border)
+
+
+def _gaussian(sigma: float, reach: float) -> Tensor:
+    radius = int(reach * sigma + 0.5)
+    return (-0.5 * (torch.arange(-radius, radius + 1, device="cpu").double() / sigma) ** 2).exp()
 
 
 def _average(values: Tensor, taps: Tensor, axis: int, border: Border) -> Tensor:

@@ -30,10 +30,7 @@ def nearest(
 
 def distances_between(queries: Tensor, points: Tensor) -> Tensor:
     """Squared distances `(..., Q, N)`. Their error grows with the norms, so centre the data first."""
-    distances = (-2 * queries) @ points.mT
-    distances += queries.square().sum(-1, keepdim=True)
-    distances += points.square().sum(-1).unsqueeze(-2)
-    return distances.clamp_min_(0)
+    return torch.cdist(queries, points, compute_mode="use_mm_for_euclid_dist").square_()
 
 
 def smallest(distances: Tensor, k: int) -> tuple[Tensor, Tensor]:

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from dtzoo.base.devices import allocate, cpu_capabilities
+from dtzoo.base.frames import float_blocks
 
 _CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conversion and its product.
 _GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.
@@ -77,6 +78,11 @@ def squared_distances(products: Tensor) -> Tensor:
     """All squared distances `(..., T, T)` between vectors with the Gram matrix `products`."""
     norms = products.diagonal(dim1=-2, dim2=-1)
     return (norms[..., :, None] + norms[..., None, :] - 2 * products).clamp_min(0)
+
+
+def energies(frames: Tensor, mean: Tensor) -> Tensor:
+    """The squared distance of each of `frames` from `mean`, as float64 `(T,)`."""
+    return torch.cat([(block - mean).flatten(1).double().square_().sum(1) for block in float_blocks(frames)])
 
 
 def mean_and_mixtures(weights: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:

@@ -10,6 +10,7 @@ from torch.nn.functional import interpolate, pad
 from dtzoo.base.checks import Index, checked
 from dtzoo.base.errors import DtzooWarning
 from dtzoo.base.frames import Frames, as_frames, to_float, with_longer_side
+from dtzoo.ops.neighbors import distances_between
 from dtzoo.prepare.camera import moving_spans
 
 Span = tuple[int, int]  # The first and the last frame.
@@ -17,6 +18,8 @@ Span = tuple[int, int]  # The first and the last frame.
 _FINE_SIDE, _COARSE_SIDE = 96, 24
 _FEWEST_FRAMES = 6
 _VISIBLE = 0.02  # The least RMS change of a picture, in [0, 1], that is worth a warning.
+_NEARBY = 6  # Steps on each side that show what is usual.
+_ROOM = 10  # Frames between a cut in a small part and the ends of the clip.
 _MEMORY = 100  # A look that comes back within this many frames is a flash, not a new scene.
 
 
@@ -74,16 +77,17 @@ def _cuts(coarse: Tensor) -> list[int]:
     """The frames that differ from the one before far more than their neighbours do, and for good."""
     changes = coarse.diff(dim=0).square().mean(1).sqrt()
     steps = changes.square().mean(1).sqrt()
-    changing = steps.nonzero()[:, 0]  # Repeated frames say nothing about the usual step.
+    moving = steps.nonzero()[:, 0]  # Repeated frames say nothing about the usual step.
     cuts = []
-    for place in (steps[changing] > _VISIBLE).nonzero()[:, 0].tolist():
-        index = int(changing[place])
-        nearby = torch.cat([changing[max(place - 6, 0) : place], changing[place + 1 : place + 7]])
-        widespread = (changes[index] > 3 * _usual(changes[nearby]) + _VISIBLE).float().mean() > 0.4
+    for place in (steps[moving] > _VISIBLE).nonzero()[:, 0].tolist():
+        last = int(moving[place])
+        nearby = torch.cat([moving[max(place - _NEARBY, 0) : place], moving[place + 1 :][:_NEARBY]])
+        leaping_cells = changes[last] > 3 * _usual(changes[nearby]) + _VISIBLE
+        widespread = leaping_cells.float().mean() > 0.4
         # A change in a small part may be a lamp, unless there is room to see that it does not come back.
-        sudden = steps[index] > 2 * _usual(steps[nearby]) and 10 <= index < len(steps) - 10
-        if (widespread or sudden) and _is_new_scene(coarse, index, index + 1):
-            cuts.append(index + 1)
+        sudden = steps[last] > 2 * _usual(steps[nearby]) and _ROOM <= last < len(steps) - _ROOM
+        if (widespread or sudden) and _is_new_scene(coarse, last, last + 1):
+            cuts.append(last + 1)
     return cuts
 
 
@@ -93,28 +97,31 @@ def _usual(changes: Tensor) -> Tensor | float:
 
 
 def _dissolves(coarse: Tensor) -> list[Span]:
-    """Spans in which one scene blends into another: the middle frame is the mean of the two ends."""
+    """Spans in which one scene blends into another. Of those that touch, the longest stands."""
     spans: list[Span] = []
-    for half in (16, 8, 4, 2):
-        length = 2 * half
-        if len(coarse) <= 3 * length:
-            continue
-        gaps = _distance(coarse[length:], coarse[:-length])
-        bends = _distance(coarse[half:-half], (coarse[length:] + coarse[:-length]) / 2)
-        usual = torch.maximum(gaps[: -2 * length], gaps[2 * length :])
-        inner = slice(length, -length)
-        found = (gaps[inner] > 2 * usual.clamp(min=_VISIBLE)) & (bends[inner] < 0.3 * gaps[inner])
-        for first in sorted((found.nonzero()[:, 0] + length).tolist(), key=lambda first: -gaps[first]):
-            span = (first, first + length)
+    for length in (32, 16, 8, 4):
+        for span in _blends(coarse, length):
             if not _touches(span, spans) and _is_new_scene(coarse, *span):
                 spans.append(span)
     return spans
 
 
+def _blends(coarse: Tensor, length: int) -> list[Span]:
+    """Spans that change far more than those beside them, and along a straight line. The largest is first."""
+    if len(coarse) <= 3 * length:
+        return []
+    first, middle, last = coarse[:-length], coarse[length // 2 : -length // 2], coarse[length:]
+    change, bend = _distance(first, last), _distance(middle, (first + last) / 2)
+    beside = torch.maximum(change[: -2 * length], change[2 * length :])
+    stands_out = change > 2 * pad(beside, (length, length), value=torch.inf).clamp(min=_VISIBLE)
+    starts = (stands_out & (bend < 0.3 * change)).nonzero()[:, 0].tolist()
+    return [(start, start + length) for start in sorted(starts, key=lambda start: -change[start])]
+
+
 def _is_new_scene(coarse: Tensor, last: int, first: int) -> bool:
     """Whether nothing from `first` on looks like anything up to `last`, in other light or not."""
     before, after = coarse[max(last + 1 - _MEMORY, 0) : last + 1], coarse[first : first + _MEMORY]
-    nearest = torch.cdist(before.flatten(1), after.flatten(1)).min() / coarse[0].numel() ** 0.5
+    nearest = (distances_between(before.flatten(1), after.flatten(1)).min() / coarse[0].numel()).sqrt()
     lasting = nearest > 0.5 * _distance(coarse[last], coarse[first])
     return bool(lasting and _correlation(coarse[last], coarse[first]) < 0.8)
 
@@ -127,16 +134,18 @@ def _fades(coarse: Tensor) -> list[Span]:
     if full < _VISIBLE or not 1 <= len(dips) <= 3:  # More are a flashing light.
         return []
     spans = [(_climb(contrast, first, -1, full), _climb(contrast, last, 1, full)) for first, last in dips]
-    outside = torch.ones(len(coarse), dtype=torch.bool)
-    for first, last in spans:
-        outside[first : last + 1] = False
     # Lights on a dark ground come and go of themselves, so there a fade must stand out from a steady clip.
     lit = (coarse[contrast >= full].mean((0, 1)) > 0.1).float().mean() > 0.6
-    steady = outside.float().mean() > 0.5 and contrast[outside].min() > 0.5 * full
-    if not (lit or steady):
+    if not (lit or _is_steady_outside(contrast, spans, 0.5 * full)):
         return []
     depth = (0.35 if lit else 0.1) * full
     return [(first, last) for first, last in spans if _is_ramp(contrast[first : last + 1], depth, 0.5 * full)]
+
+
+def _is_steady_outside(contrast: Tensor, spans: list[Span], least: Tensor) -> bool:
+    """Whether most frames lie outside `spans`, and all of those have more than the `least` contrast."""
+    outside = [time for time in range(len(contrast)) if not any(a <= time <= b for a, b in spans)]
+    return 2 * len(outside) > len(contrast) and bool(contrast[outside].min() > least)
 
 
 def _climb(contrast: Tensor, frame: int, direction: int, full: Tensor) -> int:

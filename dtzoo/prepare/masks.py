@@ -11,7 +11,15 @@ from dtzoo.base.frames import Frames, as_tensor, to_float
 from dtzoo.ops.blur import box_blur
 
 _EDGE = 0.02  # Half the width of the blur, as a share of the frame's shorter side.
-_BLACK = 0.04  # Compression leaves values up to about this in the black of a mask.
+BLACK = 0.04  # Compression leaves values up to about this in the black of a mask.
+
+
+def brightness(image: Frames, name: str) -> Tensor:
+    """The mean `(1, 1, H, W)` over the channels of an image `(H, W)` or `(C, H, W)`, as floats."""
+    image = as_tensor(image, name)
+    if image.ndim not in (2, 3) or (image.ndim == 3 and len(image) not in (1, 3)) or not image.numel():
+        raise DataError(f"The {name} has shape {tuple(image.shape)}. Pass an image (H, W) or (C, H, W).")
+    return to_float(image).reshape(1, -1, *image.shape[-2:]).mean(1, keepdim=True)
 
 
 def soft_mask(mask: Frames, size: tuple[int, ...], device: torch.device) -> Tensor:
@@ -19,17 +27,14 @@ def soft_mask(mask: Frames, size: tuple[int, ...], device: torch.device) -> Tens
 
     The edge softens inwards, so that nothing outside the mask moves.
     """
-    mask = as_tensor(mask, "mask")
-    if mask.ndim not in (2, 3) or (mask.ndim == 3 and len(mask) not in (1, 3)) or not mask.numel():
-        raise DataError(f"The mask has shape {tuple(mask.shape)}. Pass an image (H, W) or (C, H, W).")
-    weights = to_float(mask.to(device)).reshape(1, -1, *mask.shape[-2:]).mean(1, keepdim=True)
-    if not weights.isfinite().all() or weights.max() <= _BLACK:
+    weights = brightness(mask, "mask").to(device)
+    if not weights.isfinite().all() or weights.max() <= BLACK:
         raise DataError("The mask is all black or not finite. Paint the part that should move white.")
     weights = F.interpolate(weights.clamp(0, 1), size, mode="bilinear", antialias=True)
-    inside = (weights > _BLACK).float()
+    inside = (weights > BLACK).float()
     radius = max(round(_EDGE * min(size)), 1)
     inside = box_blur(box_blur(inside, radius, "repeat"), radius, "repeat")
-    return (weights * (2 * inside - 1).clamp(0, 1) * (weights > _BLACK))[0, 0]
+    return (weights * (2 * inside - 1).clamp(0, 1) * (weights > BLACK))[0, 0]
 
 
 def freeze_outside(chunks: Iterable[Tensor], weights: Tensor) -> Iterator[Tensor]:

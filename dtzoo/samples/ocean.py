@@ -57,7 +57,7 @@ def _shade(rays: Tensor, slope_x: Tensor, slope_z: Tensor) -> Tensor:
     normals /= (1 + slope_x**2 + slope_z**2).sqrt()
     facing = -(rays * normals).sum(0)
     fresnel = 0.03 + 0.97 * (1 - facing.clamp(0, 1)) ** 5
-    depths = _colour(0.004, 0.035, 0.06) + _colour(0.0, 0.1, 0.09) * slope_z.clamp_min(0)
+    depths = rgb(0.004, 0.035, 0.06) + rgb(0.0, 0.1, 0.09) * slope_z.clamp_min(0)
     return depths.lerp(_sky(rays + 2 * facing * normals), fresnel)
 
 
@@ -65,14 +65,15 @@ def _sky(rays: Tensor) -> Tensor:
     """The light that arrives from the directions `rays`."""
     elevation = rays[1].abs()
     from_sun = (rays[0] - 0.2) ** 2 + (elevation - 0.075) ** 2
-    sky = _colour(0.12, 0.33, 0.7).lerp(_colour(1.1, 0.55, 0.33), torch.exp(-7 * elevation))
+    sky = rgb(0.12, 0.33, 0.7).lerp(rgb(1.1, 0.55, 0.33), torch.exp(-7 * elevation))
     glow = 1.6 * torch.exp(-35 * from_sun) + 25 * torch.exp(-2500 * from_sun)
-    return sky + _colour(1.0, 0.62, 0.25) * glow
+    return sky + rgb(1.0, 0.62, 0.25) * glow
 
 
 def _tone(light: Tensor) -> Tensor:
     return (1 - torch.exp(-1.5 * light)) ** (1 / 1.8)
 
 
-def _colour(red: float, green: float, blue: float) -> Tensor:
+def rgb(red: float, green: float, blue: float) -> Tensor:
+    """A colour that broadcasts over pictures `(3, H, W)`."""
     return torch.tensor([red, green, blue]).view(3, 1, 1)

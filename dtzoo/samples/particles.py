@@ -11,6 +11,7 @@ from torch import Tensor
 from dtzoo.base.checks import Count, NonNegative, Seed, checked
 from dtzoo.base.frames import Clip, to_uint8
 from dtzoo.ops.noise import seeded
+from dtzoo.samples.ocean import rgb
 
 _RADIUS = 10  # Of the window in which a particle is drawn.
 _WINGBEAT = 12  # Frames.
@@ -128,18 +129,18 @@ def _scene(frames: Iterator[Tensor], noise: float, generator: torch.Generator, *
 
 def _hills(size: tuple[int, int], generator: torch.Generator) -> Tensor:
     down = torch.linspace(0, 1, size[0])[:, None]
-    scene = _colour(0.1, 0.14, 0.3).lerp(_colour(0.6, 0.42, 0.45), (1.6 * down).clamp_max(1))
+    scene = rgb(0.1, 0.14, 0.3).lerp(rgb(0.6, 0.42, 0.45), (1.6 * down).clamp_max(1))
     scene = scene + 0.04 * _fractal(size, generator)
     for level, shade in ((0.45, (0.24, 0.26, 0.4)), (0.62, (0.13, 0.19, 0.28)), (0.8, (0.07, 0.13, 0.16))):
         ridge = level + 0.07 * _fractal((1, size[1]), generator)
-        woods = _colour(*shade) + 0.035 * _fractal(size, generator, roughness=1.0)
+        woods = rgb(*shade) + 0.035 * _fractal(size, generator, roughness=1.0)
         scene = scene.lerp(woods, ((down - ridge) * size[0]).clamp(0, 1))
     return scene
 
 
 def _sky(size: tuple[int, int], generator: torch.Generator) -> Tensor:
-    clear = _colour(0.42, 0.62, 0.88).lerp(_colour(0.93, 0.85, 0.78), torch.linspace(0, 1, size[0])[:, None])
-    return clear.lerp(_colour(0.96, 0.95, 0.95), torch.sigmoid(3 * _fractal(size, generator) - 1))
+    clear = rgb(0.42, 0.62, 0.88).lerp(rgb(0.93, 0.85, 0.78), torch.linspace(0, 1, size[0])[:, None])
+    return clear.lerp(rgb(0.96, 0.95, 0.95), torch.sigmoid(3 * _fractal(size, generator) - 1))
 
 
 def _fractal(size: tuple[int, int], generator: torch.Generator, roughness: float = 0.55) -> Tensor:
@@ -149,7 +150,3 @@ def _fractal(size: tuple[int, int], generator: torch.Generator, roughness: float
         coarse = torch.randn(1, 1, min(3 << octave, size[0]), 4 << octave, generator=generator)
         total += roughness**octave * F.interpolate(coarse, size, mode="bicubic")[0, 0]
     return total / math.sqrt(sum(roughness ** (2 * octave) for octave in range(6)))
-
-
-def _colour(red: float, green: float, blue: float) -> Tensor:
-    return torch.tensor([red, green, blue]).view(3, 1, 1)

@@ -9,6 +9,7 @@ from torch import Tensor
 from dtzoo.base.checks import Count, Seed, checked
 from dtzoo.base.frames import DEFAULT_FPS, Clip, to_uint8
 from dtzoo.ops.noise import seeded
+from dtzoo.samples.ocean import rgb
 
 _VOLUME = 64  # Voxels along each side of the periodic noise.
 
@@ -18,9 +19,9 @@ def fire(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Se
     """A bed of flames at night."""
     x, y = _grid(size)
     fuel = torch.exp(-((x / 0.62) ** 4))
-    glow = torch.tensor([0.2, 0.05, 0.02]).view(3, 1, 1) * torch.exp(-2 * x**2 - 3 * y**2) + 0.025
-    onset = torch.tensor([0.0, 0.2, 0.75]).view(3, 1, 1)
-    rate = torch.tensor([5.0, 1.7, 1.1]).view(3, 1, 1)
+    glow = rgb(0.2, 0.05, 0.02) * torch.exp(-2 * x**2 - 3 * y**2) + 0.025
+    onset = rgb(0.0, 0.2, 0.75)
+    rate = rgb(5.0, 1.7, 1.1)
     frames = []
     for _, noise in _turbulence(1.5 * x, 0.6 * y, n_frames, rise=0.62, churn=0.3, seed=seed):
         heat = 1.55 * fuel - 0.45 - 1.7 * y + (0.17 + 0.26 * y) * noise
@@ -33,8 +34,8 @@ def fire(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Se
 def smoke(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Seed = 0) -> Clip:
     """A column of smoke that widens as it climbs."""
     x, y = _grid(size)
-    sky = torch.tensor([0.05, 0.07, 0.12]).view(3, 1, 1) * (1.6 - y)
-    tint = torch.tensor([0.86, 0.88, 0.93]).view(3, 1, 1)
+    sky = rgb(0.05, 0.07, 0.12) * (1.6 - y)
+    tint = rgb(0.86, 0.88, 0.93)
     frames = []
     for sway, noise in _turbulence(0.9 * x, 0.8 * y, n_frames, rise=0.24, churn=0.07, seed=seed):
         offset = (x - 0.2 * y**2 + 0.07 * y * sway) / (0.07 + 0.36 * y)

@@ -3,7 +3,7 @@ import pytest
 import torch
 from scipy import ndimage
 
-from dtzoo.ops.blur import blur, box_blur
+from dtzoo.ops.blur import blur, blur_matrix, box_blur
 from dtzoo.ops.noise import seeded
 
 MODES = {"repeat": "nearest", "mirror": "reflect", "wrap": "wrap"}
@@ -32,8 +32,8 @@ def test_by_default_only_pixels_inside_are_averaged():
 
 def test_each_axis_takes_its_own_sigma():
     clip = noise(12, 8, 9)
-    expected = ndimage.gaussian_filter(clip, (2, 0, 1), truncate=2)
-    np.testing.assert_allclose(blur(clip, (2, 0, 1), "mirror", reach=2), expected)
+    expected = ndimage.gaussian_filter(clip, (2, 0, 1))
+    np.testing.assert_allclose(blur(clip, (2, 0, 1), "mirror"), expected)
 
 
 @pytest.mark.parametrize(
@@ -49,3 +49,9 @@ def test_box_agrees_with_scipy_and_keeps_ones_exact(device):
     expected = ndimage.uniform_filter(image, 7, mode="nearest")
     np.testing.assert_allclose(box_blur(image.to(device), 3, "repeat").cpu(), expected)
     assert (box_blur(torch.ones(70, 20), 5) == 1).all()
+
+
+def test_the_matrix_has_gaussian_rows_that_sum_to_one(device):
+    places = torch.arange(80.0).double()
+    expected = (-(((places[:, None] - places) / 2.5) ** 2) / 2).softmax(1)
+    np.testing.assert_allclose(blur_matrix(80, 2.5, places.to(device)).cpu(), expected, atol=1e-13)

@@ -6,12 +6,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.base.frames import float_blocks
 from dtzoo.modeling.learned import Learned
 from dtzoo.models.manifold.alignment import stack_local
 from dtzoo.models.manifold.mixture import Mixture
 from dtzoo.ops.pca import reciprocal, spectrum
-from dtzoo.ops.pixels import mean_and_mixtures, mix, project
+from dtzoo.ops.pixels import energies, mean_and_mixtures, mix, project
 
 _BLUR = 0.1  # In steps. Finer detail of the coordinates is not decoded, or noise in it would be amplified.
 
@@ -77,8 +76,7 @@ class Atlas(Learned):
     def encode(self, frames: Tensor) -> Tensor:
         """The global coordinates `(N, n)` of `frames`."""
         rows, mixture = frames.flatten(1), Mixture(*(getattr(self, name) for name in Mixture._fields))
-        points = project(rows, self.basis, self.mean)
-        norms = torch.cat([(block - self.mean).double().square().sum(1) for block in float_blocks(rows)])
+        points, norms = project(rows, self.basis, self.mean), energies(rows, self.mean)
         responsibilities = mixture.log_joint(points, math.prod(self.mean.shape), norms).softmax(1)
         return stack_local(mixture.local(points), responsibilities) @ self.alignment
 

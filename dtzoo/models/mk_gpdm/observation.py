@@ -6,12 +6,11 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.base.frames import to_float
 from dtzoo.models.mk_gpdm.kernels import observation_kernel
 from dtzoo.models.mk_gpdm.process import GaussianProcess, marginal_loss
-from dtzoo.ops.neighbors import distances_between
+from dtzoo.ops.neighbors import distances_between, smallest
 from dtzoo.ops.pca import reciprocal, spectrum
-from dtzoo.ops.pixels import gram, gram_precision, mix, project
+from dtzoo.ops.pixels import energies, gram, gram_precision, mix, project
 
 _NEIGHBOURS = 8  # Training frames among which a new frame is placed.
 _BLEND = 0.25  # Residuals fade into each other over this share of a mean squared latent step.
@@ -63,12 +62,12 @@ class Observation(GaussianProcess):
 
         A training frame gets its own latent point.
         """
+        rows = frames.flatten(1)
         mean = mix(self.inputs.new_full((1, len(self.frames)), 1 / len(self.frames)), self.frames)[0]
-        products = project(frames.flatten(1), self.frames, mean)
+        products = project(rows, self.frames, mean)
         products = products - products.mean(1, keepdim=True)
-        energies = (to_float(frames.flatten(1), mean.dtype) - mean).double().square().sum(1, keepdim=True)
-        distances = energies - 2 * products + self.components.square().sum(1)
-        distances, nearest = distances.clamp_min(0).topk(min(_NEIGHBOURS, len(self.frames)), largest=False)
+        distances = energies(rows, mean)[:, None] - 2 * products + self.components.square().sum(1)
+        distances, nearest = smallest(distances.clamp_min(0), _NEIGHBOURS)
         neighbours = self.components[nearest]
         between = (neighbours[:, :, None] - neighbours[:, None]).square().sum(-1)
         offsets = (distances[:, :, None] + distances[:, None] - between) / 2  # (yᵢ − y)ᵀ(yⱼ − y)

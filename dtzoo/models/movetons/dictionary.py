@@ -67,6 +67,11 @@ class Bases(NamedTuple):
         carrier = across.mul_(frequency * width).sub_(phase).cos_()
         return carrier.addcmul_(exponent, surround).mul_(exponent.exp_())
 
+    def images(self, x: Tensor, y: Tensor, count: int) -> Tensor:
+        """The sums `(count, H, W)` of each frame's grey bases, on the grid of `x` `(W,)` and `y` `(H,)`."""
+        drawn = self.values(x[None], y[None]) * self.colour[..., None]
+        return drawn.new_zeros((count, *drawn.shape[1:])).index_add_(0, self.frame, drawn)
+
 
 class Atoms(NamedTuple):
     """The unit-norm atoms `(A, K, K)` of one scale, each centred near the middle pixel of its window."""
@@ -116,12 +121,7 @@ class Canvas:
 
     def add(self, frame: Tensor, pixel: Tensor, windows: Tensor) -> None:
         """Add `windows` `(C, N, K, K)`, which must be zero where they are not visible."""
-        rows, columns = self.inside.shape
-        x, y = (pixel + MARGIN - windows.shape[-1] // 2).T
-        span = torch.arange(windows.shape[-1], device=pixel.device)
-        index = (
-            ((frame * rows + y) * columns + x)[:, None] + (span[:, None] * columns + span).flatten()
-        ).flatten()
+        index = window_indices(self.padded, frame, pixel + MARGIN, windows.shape[-1] // 2)
         for plane, values in zip(self.padded, windows, strict=True):
             plane.view(-1).scatter_add_(0, index, values.flatten())
 
@@ -140,6 +140,14 @@ class Canvas:
             some = bases.at(index)
             pixel = self.nearest_pixel(some.position)
             self.add(some.frame, pixel, self.draw(some, pixel, radius).neg_())
+
+
+def window_indices(frames: Tensor, frame: Tensor, pixel: Tensor, radius: int) -> Tensor:
+    """The flat indices in `frames` `(..., T, H, W)` of the square window around each (x, y) of `pixel`."""
+    (rows, columns), (x, y) = frames.shape[-2:], pixel.T
+    span = torch.arange(-radius, radius + 1, device=pixel.device)
+    centres = (frame * rows + y) * columns + x
+    return (centres[:, None] + (span[:, None] * columns + span).flatten()).flatten()
 
 
 def by_radius(scale: Tensor) -> Iterator[tuple[Tensor, int]]:

@@ -9,6 +9,7 @@ from torch import Tensor
 from dtzoo.modeling.learned import Learned
 from dtzoo.models.movetons.cables import NONE, Links
 from dtzoo.models.movetons.grouping import Elements, sum_by
+from dtzoo.ops.blur import blur_matrix
 
 _FREEDOM = 3  # Of Student's t. Under Gaussian noise, one near miss between two particles would cut a cable.
 _PRIOR_CASES = 2  # The weight of the old value in every update, so that few cases cannot wreck it.
@@ -235,12 +236,8 @@ def parzen(position: Tensor, size: tuple[int, int]) -> Tensor:
     rows, columns = map_size(size)
     counts = sum_by(_cell(position, rows, columns), torch.ones_like(position[:, 0]), rows * columns)
     width = max(_WINDOW * math.sqrt(rows * columns), 0.5)
-
-    def window(length: int) -> Tensor:
-        cells = torch.arange(length, device=position.device)
-        return (((cells[:, None] - cells) / width).square() / -2).softmax(0)
-
-    return window(rows) @ counts.view(rows, columns) @ window(columns).T / _MAP_CELL**2
+    down, across = (blur_matrix(length, width, counts) for length in (rows, columns))
+    return down.T @ counts.view(rows, columns) @ across / _MAP_CELL**2
 
 
 def look_up(grid: Tensor, position: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from dtzoo.base.checks import Count, Index, NonNegative, Share
 from dtzoo.base.errors import DataError, DtzooWarning
-from dtzoo.base.frames import Frames, as_tensor, to_float, to_uint8
+from dtzoo.base.frames import Frames, to_float, to_uint8
 from dtzoo.modeling.diagnostics import Diagnostic
 from dtzoo.modeling.model import Model, Slider
 from dtzoo.modeling.monitor import Monitor
@@ -27,10 +27,10 @@ from dtzoo.models.movetons.rendering import Painter
 from dtzoo.models.movetons.sources import Sources
 from dtzoo.models.movetons.templates import Templates
 from dtzoo.ops.noise import seeded
+from dtzoo.prepare.masks import BLACK, brightness
 
 _CALIBRATION_FRAMES = 8
 _OBSERVED_FRAMES = 8
-_BLACK = 0.04  # Compression leaves values up to about this in the black of an image.
 
 
 class Playing(NamedTuple):
@@ -254,10 +254,7 @@ def _advise(problem: str) -> None:
 
 
 def _birth_weights(image: Frames, size: tuple[int, int]) -> Tensor:
-    image = as_tensor(image, "birth map").cpu()
-    if image.ndim not in (2, 3) or (image.ndim == 3 and len(image) not in (1, 3)) or not image.numel():
-        raise DataError(f"The birth map has shape {tuple(image.shape)}. Pass an image (H, W) or (C, H, W).")
-    weights = to_float(image).reshape(1, -1, *image.shape[-2:]).mean(1, keepdim=True)
+    weights = brightness(image, "birth map").cpu()
     if not weights.isfinite().all() or weights.max() <= 0:
         raise DataError("The birth map is all black or not finite. Paint it white where particles are born.")
-    return F.interpolate(weights * (weights > _BLACK * weights.max()), size, mode="area")[0, 0]
+    return F.interpolate(weights * (weights > BLACK * weights.max()), size, mode="area")[0, 0]

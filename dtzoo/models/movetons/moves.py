@@ -146,33 +146,43 @@ class Diffusion:
 
     def step(self, residual: Canvas, start: int, index: Tensor) -> None:
         """Propose changes to a scattered part of the bases `index`. `residual` begins at frame `start`."""
-        chain, posterior = self.chain, self.chain.posterior
-        before, after, _ = chain.links
-        shift = _CELL * uniform(chain.generator, (2,), self.bases.geometry)
-        x, y = ((self.bases.position[index] + shift).clamp_min(0) / _CELL).long().T
-        index = index[_unrivalled(((self.bases.frame[index] * 2**16 + y) * 2**16 + x)[None], chain.generator)]
-        own = self.owner[index]
-        # No term of the prior may see two changes, and a term sees a moveton and both its neighbours.
-        index = index[_unrivalled(torch.stack([before[own], own, after[own]]), chain.generator)]
-        own, old = self.owner[index], self.bases.at(index)
-        new, correction = self._propose(old)
-        moved = Elements(old.frame, self.elements.moments[own] + moments_of(new) - moments_of(old))
-        columns = posterior.describe(moved)
-        gain = self._prior_gain(own, columns) + chain.temperature * correction
+        index = self._independent(index)
+        own, old, posterior = self.owner[index], self.bases.at(index), self.chain.posterior
+        new, hastings = self._propose(old)
+        moments = self.elements.moments[own] + moments_of(new) - moments_of(old)
+        columns = posterior.describe(Elements(old.frame, moments))
+        gain = self._prior_gain(own, columns) + self.chain.temperature * hastings
         gain = gain.masked_fill((new.scale < 0.8 * SCALES[0]) | (new.scale > SCALES[-1]), -torch.inf)
-
-        accepted = torch.zeros_like(index, dtype=torch.bool)
-        for some, radius in by_radius(old.scale.maximum(new.scale)):
-            frame, pixel = old.frame[some] - start, residual.nearest_pixel(old.position[some])
-            change = residual.draw(old.at(some), pixel, radius) - residual.draw(new.at(some), pixel, radius)
-            growth = (change * (2 * residual.read(frame, pixel, radius) + change)).sum((0, 2, 3))
-            good = _accept(gain[some] - growth / (2 * posterior.noise), chain.temperature, chain.generator)
-            residual.add(frame[good], pixel[good], change[:, good])
-            accepted[some] = good
+        accepted = self._judge(residual, old.frame - start, old, new, gain)
         self.bases.geometry[index[accepted]] = new.geometry[accepted]
         self.bases.colour[index[accepted]] = new.colour[accepted]
-        self.elements.moments[own[accepted]] = moved.moments[accepted]
+        self.elements.moments[own[accepted]] = moments[accepted]
         posterior.columns[:, own[accepted]] = columns[:, accepted]
+
+    def _independent(self, index: Tensor) -> Tensor:
+        """Some of the bases `index`, no two of which share a cell of a random grid or a term of the prior."""
+        generator = self.chain.generator
+        shift = _CELL * uniform(generator, (2,), self.bases.geometry)
+        x, y = ((self.bases.position[index] + shift).clamp_min(0) / _CELL).long().T
+        cell = (self.bases.frame[index] * 2**16 + y) * 2**16 + x
+        index = index[_unrivalled(cell[None], generator)]
+        return index[_unrivalled(self._trio(self.owner[index]), generator)]
+
+    def _judge(self, residual: Canvas, frame: Tensor, old: Bases, new: Bases, gain: Tensor) -> Tensor:
+        """Which changes pass once the likelihood is added to their `gain`. Those are made in `residual`."""
+        chain, accepted = self.chain, torch.zeros_like(gain, dtype=torch.bool)
+        for some, radius in by_radius(old.scale.maximum(new.scale)):
+            pixel = residual.nearest_pixel(old.position[some])
+            change = residual.draw(old.at(some), pixel, radius) - residual.draw(new.at(some), pixel, radius)
+            growth = (change * (2 * residual.read(frame[some], pixel, radius) + change)).sum((0, 2, 3))
+            total = gain[some] - growth / (2 * chain.posterior.noise)
+            accepted[some] = good = _accept(total, chain.temperature, chain.generator)
+            residual.add(frame[some][good], pixel[good], change[:, good])
+        return accepted
+
+    def _trio(self, own: Tensor) -> Tensor:
+        """The movetons `(3, N)` whose terms of the prior see `own`: it and both its neighbours."""
+        return torch.stack([self.chain.links.before[own], own, self.chain.links.after[own]])
 
     def _propose(self, old: Bases) -> tuple[Bases, Tensor]:
         """New bases, and the log Hastings ratio: a strong base is better known, so it takes smaller steps."""
@@ -191,7 +201,7 @@ class Diffusion:
 
     def _prior_gain(self, own: Tensor, columns: Tensor) -> Tensor:
         posterior, (before, after, _) = self.chain.posterior, self.chain.links
-        trio = torch.stack([before[own], own, after[own]])
+        trio = self._trio(own)
         kept, present = posterior.columns[:, own], posterior.prior(before[trio], trio, after[trio])
         posterior.columns[:, own] = columns
         gain = ((posterior.prior(before[trio], trio, after[trio]) - present) * (trio != NONE)).sum(0)

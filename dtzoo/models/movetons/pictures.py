@@ -15,7 +15,6 @@ from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dictionary import reconstruct
 from dtzoo.models.movetons.dynamics import parzen
-from dtzoo.models.movetons.grouping import sum_by
 from dtzoo.models.movetons.pursuit import Pursuit
 from dtzoo.models.movetons.templates import Templates
 
@@ -91,10 +90,8 @@ def _reconstruction(foreground: Foreground, pursuit: Pursuit) -> Picture:
 
 def _gallery(templates: Templates) -> Tensor:
     parts, count = templates.bases, len(templates.centres)
-    span = torch.linspace(-_TEMPLATE_RADIUS, _TEMPLATE_RADIUS, _TEMPLATE_SAMPLES, device=parts.frame.device)[
-        None
-    ]
+    span = torch.linspace(-_TEMPLATE_RADIUS, _TEMPLATE_RADIUS, _TEMPLATE_SAMPLES, device=parts.frame.device)
     columns = math.ceil(math.sqrt(1.5 * count))
-    images = sum_by(parts.frame, parts.values(span, span) * parts.colour[..., None], count + -count % columns)
+    images = parts.images(span, span, count + -count % columns)
     images = 0.2 + 0.8 * images / images.abs().amax((1, 2), keepdim=True).clamp_min(1e-9)
     return rearrange(F.pad(images, (1, 1, 1, 1), value=1.0), "(a b) h w -> 1 (a h) (b w)", b=columns)

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from dtzoo.models.movetons.cables import Tracks, expand
 from dtzoo.models.movetons.dynamics import look_up
+from dtzoo.models.movetons.grouping import sum_by
 from dtzoo.models.movetons.sources import Seeds, Sources, seeds_of
 from dtzoo.ops.noise import normal, uniform
 
@@ -195,9 +196,7 @@ class Population:
         table[:, 2:6] *= pace[:, None]
         seeds.life.mul_(span).round_().clamp_min_(1)
         if self.controls.birth_map.numel():
-            centre = (
-                torch.zeros(len(event), 2).index_add_(0, event_of, seeds.position) / self.sizes[event, None]
-            )
+            centre = sum_by(event_of, seeds.position, len(event)) / self.sizes[event, None]
             seeds.position.add_((self._from_map(len(event), generator) - centre)[event_of])
             seeds.enters.zero_()
         else:
@@ -250,9 +249,7 @@ class Population:
             (seeds.enters[self.firsts] > 0) & (self.sizes == 1), change[self.firsts], 1
         )
         event_of, _ = expand(self.sizes)
-        centre = (
-            torch.zeros(len(self.sizes), 2).index_add_(0, event_of, seeds.position) / self.sizes[:, None]
-        )[event_of]
+        centre = (sum_by(event_of, seeds.position, len(self.sizes)) / self.sizes[:, None])[event_of]
         seeds.position.copy_(centre + (seeds.position - centre) @ rotation)
 
     def _step(self, rows: Tensor, generator: torch.Generator | None) -> Tensor:

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 
 from dtzoo.base.frames import to_float
-from dtzoo.models.movetons.dictionary import Bases
-from dtzoo.models.movetons.grouping import sum_by
+from dtzoo.models.movetons.dictionary import Bases, window_indices
 from dtzoo.models.movetons.population import Sightings
 from dtzoo.models.movetons.templates import RADIUS
 
@@ -30,6 +29,19 @@ class Sheet(NamedTuple):
 
     radius: int
     sprites: Tensor
+
+
+class Stamps(NamedTuple):
+    """Sprites to add: each one's frame, central pixel (x, y), sheet, row there, and fixed-point colour."""
+
+    frame: Tensor
+    pixel: Tensor
+    level: Tensor
+    sprite: Tensor
+    colour: Tensor
+
+    def at(self, index: Tensor) -> "Stamps":
+        return Stamps(*(field[index] for field in self))
 
 
 class Painter:
@@ -59,58 +71,48 @@ class Painter:
 
     def paint(self, sightings: Sightings, n_frames: int, dtype: torch.dtype) -> Tensor:
         """Frames `(T, C, H, W)`: uint8 if `dtype` is, and otherwise unclipped floats."""
-        device, (channels, height, width) = self.background.device, self.background.shape
-        margin = max((sheet.radius for sheet in self.sheets.values()), default=0)
-        rows, columns = height + 2 * margin, width + 2 * margin
-        block = max((_CPU_BLOCK if device.type == "cpu" else _GPU_BLOCK) // (channels * rows * columns), 1)
-        starts = range(0, n_frames, block)
-        frame, position, state, colour = (field.to(device) for field in sightings)
+        channels, height, width = self.background.shape
+        stamps, is_bytes = self._stamps(sightings), dtype == torch.uint8
+        backdrop = (self.background * 255 + 0.5).mul(2**_SHIFT).int()
+        out = backdrop.new_empty((n_frames, *backdrop.shape), dtype=dtype if is_bytes else torch.float32)
+        block = max((_CPU_BLOCK if out.device.type == "cpu" else _GPU_BLOCK) // backdrop.numel(), 1)
+        # The margin takes what falls outside the frame, and is never read.
+        margin = 2 * max((sheet.radius for sheet in self.sheets.values()), default=0)
+        canvas = backdrop.new_empty(channels, min(block, n_frames), height + 2 * margin, width + 2 * margin)
+        scene = canvas[..., margin : margin + height, margin : margin + width].transpose(0, 1)
+        for number, frames in enumerate(out.split(block)):
+            scene[:] = backdrop if is_bytes else 0
+            due = stamps.at((stamps.frame // block == number).nonzero()[:, 0])
+            self._add(canvas, due._replace(frame=due.frame % block, pixel=due.pixel + margin))
+            sums = scene[: len(frames)]
+            if is_bytes:
+                frames.copy_(sums.bitwise_right_shift_(_SHIFT).clamp_(0, 255))
+            else:
+                frames.copy_(sums / (255 * 2**_SHIFT) + self.background)
+        return out
+
+    def _stamps(self, sightings: Sightings) -> Stamps:
+        """For each sighting that reaches into the frame, the sprite drawn at its place within a pixel."""
+        frame, position, state, colour = (field.to(self.background.device) for field in sightings)
         if self.sketch:
             strength = colour.norm(dim=1, keepdim=True)
             colour = (-_INK * (strength / 0.8).clamp_max(1).sqrt()).expand_as(colour)
-        colour = (colour.T * _COLOUR_ONE).round().int()
         fine = (((position + 0.5) * self.zoom - 0.5) * self.phases).round().long()
-        (x, y), (phase_x, phase_y) = fine.div(self.phases, rounding_mode="floor").T, (fine % self.phases).T
+        pixel, (phase_x, phase_y), level = fine // self.phases, (fine % self.phases).T, self.level[state]
         sprite = (self.slot[state] * self.phases + phase_y) * self.phases + phase_x
-        # Each row of the canvas shares its margin with the next, so a sprite just outside has room too.
-        centre = ((frame % block) * rows + y + margin) * columns + x + margin
-        level = self.level[state]
-        reach = level.new_tensor(_RADII)[level] * self.zoom
-        visible = (x >= -reach) & (x < width + reach) & (y >= -reach) & (y < height + reach)
-        batch, order = torch.where(
-            visible, frame // block * len(_RADII) + level, len(starts) * len(_RADII)
-        ).sort()
-        batches = order.split(torch.bincount(batch, minlength=len(starts) * len(_RADII) + 1).tolist())
+        reach = level.new_tensor(_RADII)[level, None] * self.zoom
+        size = pixel.new_tensor(self.background.shape[:0:-1])
+        visible = ((pixel >= -reach) & (pixel < size + reach)).all(1)
+        return Stamps(frame, pixel, level, sprite, (colour * _COLOUR_ONE).round().int()).at(visible)
 
-        guard = (margin + 1) * columns
-        canvas = torch.empty(channels, block * rows * columns + 2 * guard, dtype=torch.int32, device=device)
-        scene = canvas[:, guard:-guard].unflatten(1, (block, rows, columns)).transpose(0, 1)
-        scene = scene[..., margin : margin + height, margin : margin + width]
-        backdrop = (self.background * 255 + 0.5).mul(2**_SHIFT).int()
-        out = torch.empty(
-            n_frames,
-            channels,
-            height,
-            width,
-            dtype=dtype if dtype == torch.uint8 else torch.float32,
-            device=device,
-        )
-        for number, start in enumerate(starts):
-            scene.copy_(backdrop if dtype == torch.uint8 else torch.zeros_like(backdrop))
-            for step, (radius, sprites) in self.sheets.items():
-                if not len(some := batches[number * len(_RADII) + step]):
-                    continue
-                span = torch.arange(-radius, radius + 1, device=device)
-                index = (centre[some, None] + (span[:, None] * columns + span + guard).flatten()).flatten()
-                shapes = sprites.index_select(0, sprite[some])
-                for plane, tint in zip(canvas, colour[:, some], strict=True):
-                    plane.scatter_add_(0, index, (shapes * tint[:, None]).flatten())
-            done = scene[: n_frames - start]
-            if dtype == torch.uint8:
-                out[start : start + block] = done.bitwise_right_shift_(_SHIFT).clamp_(0, 255)
-            else:
-                out[start : start + block] = done / (255 * 2**_SHIFT) + self.background
-        return out
+    def _add(self, canvas: Tensor, stamps: Stamps) -> None:
+        """Add each sprite, times its colour, to `canvas` `(C, T, H, W)`."""
+        for level, (radius, sprites) in self.sheets.items():
+            some = stamps.at((stamps.level == level).nonzero()[:, 0])
+            index = window_indices(canvas, some.frame, some.pixel, radius)
+            shapes = sprites.index_select(0, some.sprite)
+            for plane, tint in zip(canvas, some.colour.T, strict=True):
+                plane.view(-1).scatter_add_(0, index, (shapes * tint[:, None]).flatten())
 
     def _sheet(self, parts: Bases, count: int, radius: int) -> Sheet:
         radius *= self.zoom
@@ -124,8 +126,7 @@ class Painter:
         """Each template on the square grid of `span`, or for a sketch, its outline."""
 
         def image(dx: float = 0.0, dy: float = 0.0) -> Tensor:
-            values = parts.values(span[None] + dx, span[None] + dy)
-            return sum_by(parts.frame, values * parts.colour[..., None], count)
+            return parts.images(span + dx, span + dy, count)
 
         plain = image()
         if not self.sketch:

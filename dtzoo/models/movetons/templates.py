@@ -22,7 +22,7 @@ _PROBES = (-10.0, -6.0, -3.6, -2.1, -1.0, 0.0, 1.0, 2.1, 3.6, 6.0, 10.0)
 _CLUSTERED = 20_000
 _MEMBERS = 8  # There is at most one template for this many movetons.
 _AVERAGED = 100
-_POLISH_STEPS, _NUDGE = 6, 1e-3
+_POLISH_STEPS = 6
 _BATCH = 4096
 
 
@@ -151,39 +151,48 @@ def _polish(parts: Bases, images: Tensor) -> Bases:
     """
     if not len(parts.frame):  # Tracking took every particle for noise.
         return parts
-    span = torch.arange(-RADIUS, RADIUS + 1, device=images.device).float()[None]
-    count, slot, images = len(images), rank_within(parts.frame), images.flatten(1)
+    span = torch.arange(-RADIUS, RADIUS + 1, device=images.device).float()
 
-    def draw(values: Tensor) -> Tensor:
-        return parts._replace(geometry=values[:, :4]).values(span, span).flatten(1) * values[:, 4:]
+    def errors(parts: Bases) -> Tensor:
+        return (images - parts.images(span, span, len(images))).flatten(1)
 
-    def error(drawn: Tensor) -> Tensor:
-        return images - sum_by(parts.frame, drawn, count)
-
-    values, damping = torch.cat([parts.geometry, parts.colour], 1), images.new_full((count, 1), 0.1)
+    values, damping = torch.cat([parts.geometry, parts.colour], 1), images.new_full((len(images), 1), 0.1)
     values[:, 3].clamp_min_(SCALES[1])  # A finer base would twinkle as it crosses the pixel grid.
-    nudges = _NUDGE * torch.eye(5, device=images.device)
-    slopes = images.new_zeros(count, int(slot.max()) + 1, 5, images.shape[1])
     for _ in range(_POLISH_STEPS):
-        drawn = draw(values)
-        slopes[parts.frame, slot] = (
-            torch.stack([draw(values + nudge) - drawn for nudge in nudges], 1) / _NUDGE
-        )
-        jacobian, missed = slopes.flatten(1, 2), error(drawn)
-        normal = jacobian @ jacobian.mT
-        normal = normal + torch.diag_embed(damping * (normal.diagonal(dim1=1, dim2=2) + 0.01))
-        trial = (
-            values
-            + torch.linalg.solve(normal, jacobian @ missed[..., None]).view(count, -1, 5)[parts.frame, slot]
-        )
+        missed = errors(_with(parts, values))
+        trial = values + _damped_step(_slopes(parts, values, span), parts.frame, missed, damping)
         trial[:, 3].clamp_(SCALES[1], SCALES[-1])
-        better = error(draw(trial)).norm(dim=1, keepdim=True) < missed.norm(dim=1, keepdim=True)
-        values, damping = (
-            torch.where(better[parts.frame], trial, values),
-            torch.where(better, damping / 3, damping * 8),
-        )
-    norms = (images - error(draw(values))).norm(dim=1, keepdim=True)
-    return parts._replace(geometry=values[:, :4], colour=values[:, 4:] / norms[parts.frame])
+        better = errors(_with(parts, trial)).norm(dim=1, keepdim=True) < missed.norm(dim=1, keepdim=True)
+        values = torch.where(better[parts.frame], trial, values)
+        damping = torch.where(better, damping / 3, damping * 8)
+    parts = _with(parts, values)
+    norms = parts.images(span, span, len(images)).norm(dim=(1, 2))
+    return parts._replace(colour=parts.colour / norms[parts.frame, None])
+
+
+def _with(parts: Bases, values: Tensor) -> Bases:
+    """`parts` with other `values` `(N, 5)` of x, y, θ, σ and α."""
+    return parts._replace(geometry=values[:, :4], colour=values[:, 4:])
+
+
+def _slopes(parts: Bases, values: Tensor, span: Tensor) -> Tensor:
+    """The derivatives `(N, 5, pixels)` of each part's image. Parts are independent, so all shift at once."""
+
+    def draw(shift: Tensor) -> Tensor:
+        moved = _with(parts, values + shift)
+        return moved.values(span[None], span[None]).flatten(1) * moved.colour
+
+    return torch.func.jacfwd(draw)(values.new_zeros(5)).mT
+
+
+def _damped_step(slopes: Tensor, template: Tensor, errors: Tensor, damping: Tensor) -> Tensor:
+    """The change `(N, 5)` of each part, from one damped least-squares problem for each `template`."""
+    slot = rank_within(template)
+    jacobian = slopes.new_zeros(len(errors), int(slot.max()) + 1, *slopes.shape[1:])
+    jacobian = jacobian.index_put_((template, slot), slopes).flatten(1, 2)
+    normal = jacobian @ jacobian.mT
+    normal += torch.diag_embed(damping * (normal.diagonal(dim1=1, dim2=2) + 0.01))
+    return torch.linalg.solve(normal, jacobian @ errors[..., None]).view(len(errors), -1, 5)[template, slot]
 
 
 def _thinned(rows: Tensor) -> Tensor:

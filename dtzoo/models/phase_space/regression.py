@@ -11,7 +11,7 @@ from torch import Tensor
 from dtzoo.modeling.learned import Learned
 from dtzoo.models.phase_space.attractor import Attractor, Point
 from dtzoo.models.phase_space.patches import Patches
-from dtzoo.ops.blur import blur
+from dtzoo.ops.blur import blur_matrix
 from dtzoo.ops.neighbors import smallest
 from dtzoo.ops.noise import normal
 from dtzoo.ops.pca import reciprocal
@@ -86,9 +86,8 @@ class KernelRegression(Learned):
         if rules.keep_phase and not is_video:  # Between two frames of a video there is only a blur.
             self.squared_steps = attractor.steps()
         if rules.coupling and len(patches) > 1:
-            # A blurred identity is the matrix that blurs, which is quicker to apply at every step.
-            eyes, sigma = (torch.eye(n).to(norms) for n in patches.grid), rules.coupling * max(patches.grid)
-            self.down, self.across = (blur(eye, (sigma, 0), reach=8) for eye in eyes)
+            sigma = rules.coupling * max(patches.grid)
+            self.down, self.across = (blur_matrix(n, sigma, norms) for n in patches.grid)
 
         steps = self._couple(attractor.steps())
         automatic = _video_pull(attractor) if is_video else norms.new_tensor(_PULLS[0])

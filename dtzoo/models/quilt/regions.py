@@ -36,6 +36,17 @@ class Tree(NamedTuple):
     edges: Tensor  # (h, w): from 0 where a cell shows noise-like texture, to 1 where sharp outlines pass.
 
 
+class _Region(NamedTuple):
+    members: Tensor  # (K,): whether it holds each piece.
+    spectra: Tensor  # (2, T, lags): of the Gram matrices of its frames, and of its steps.
+    share: float  # Of the clip's variance.
+
+
+class _Borders(NamedTuple):
+    sides: Tensor  # (2, E): the pieces that hold each pair of neighbouring cells.
+    harm: Tensor  # (2, E): the contrast and the edges there.
+
+
 def grow_tree(samples: Tensor) -> Tree:
     """The regions of a reduced, mean-removed video `(T, C, H, W)`."""
     times = torch.linspace(0, len(samples) - 2, min(len(samples) - 1, _MAX_FRAMES)).round().long()
@@ -44,7 +55,11 @@ def grow_tree(samples: Tensor) -> Tree:
     labels = _cut_pieces(activity, edges)
     looks, moves = (_grams(video, labels) for video in (frames, samples[times + 1] - frames))
     shares = labels.flatten().bincount(activity.flatten().square()) / (activity.square().sum() + TINY)
-    return Tree(labels, *_join(labels, looks, moves, shares, contrast, edges), edges)
+    spectra = torch.fft.fft(torch.stack([looks, moves], dim=1), dim=2)
+    pieces = list(map(_Region, torch.eye(len(spectra), dtype=torch.bool), spectra, shares.tolist()))
+    pairs = _neighbours(labels.shape)
+    borders = _Borders(labels.flatten()[pairs], torch.stack([contrast, edges]).flatten(1)[:, pairs].mean(1))
+    return Tree(labels, *_join(pieces, borders), edges)
 
 
 def split_pieces(video: Tensor, labels: Tensor) -> list[Tensor]:
@@ -138,39 +153,34 @@ def _dependence(first: Tensor, second: Tensor) -> float:
     return float(torch.fft.ifft(cross).real.max() * len(cross) / (first.norm() * second.norm() + TINY))
 
 
-def _join(
-    labels: Tensor, looks: Tensor, moves: Tensor, shares: Tensor, contrast: Tensor, edges: Tensor
-) -> tuple[Tensor, Tensor]:
+def _join(pieces: list[_Region], borders: _Borders) -> tuple[Tensor, Tensor]:
     """Join the two neighbours with the strongest tie, until one region is left: the members and ties."""
-    pairs = _neighbours(labels.shape)
-    sides = labels.flatten()[pairs]
-    along_seams = torch.stack([contrast.flatten()[pairs].mean(0), edges.flatten()[pairs].mean(0)])
-    members = list(torch.eye(len(looks), dtype=torch.bool))
-    spectra = dict(enumerate(torch.fft.fft(torch.stack([looks, moves], dim=1), dim=2)))
-
-    def tie(first: int, second: int) -> float:
-        seam = (members[first][sides] & members[second][sides.flip(0)]).any(0)
-        if not seam.any():
-            return -1.0
-        worst = along_seams[:, seam].sort(descending=True).values[:, :_SEAM_CELLS]
-        visible, outlined = (worst.sum(1) / _SEAM_CELLS).tolist()
-        alike, in_step = map(_dependence, spectra[first], spectra[second])
-        # An outline tears if its parts move together, and a hard one even if they only look related.
-        tearing = max(outlined * in_step, outlined**3 * alike)
-        # A quiet fringe adds little variety, and what now and then reaches into it would float there alone.
-        smaller = min(float(shares[members[side]].sum()) for side in (first, second))
-        stranding = outlined**1.5 * max(1 - smaller / _FRINGE, 0)
-        # Without outlines, only a view that shakes or flickers as a whole comes apart.
-        return max(tearing, stranding, visible * (alike - _LOCKSTEP) / (1 - _LOCKSTEP))
-
-    ties = [0.0] * len(members)
-    candidates = {pair: tie(*pair) for pair in itertools.combinations(spectra, 2)}
+    members, ties, regions = [piece.members for piece in pieces], [0.0] * len(pieces), dict(enumerate(pieces))
+    pairs = itertools.combinations(regions, 2)
+    candidates = {(a, b): _tie(regions[a], regions[b], borders) for a, b in pairs}
     while candidates:
-        (first, second), strength = max(candidates.items(), key=lambda item: item[1])
-        joined = len(members)
-        members.append(members[first] | members[second])
-        ties.append(strength)
-        spectra[joined] = spectra.pop(first) + spectra.pop(second)
-        candidates = {pair: value for pair, value in candidates.items() if not {first, second} & set(pair)}
-        candidates |= {(other, joined): tie(other, joined) for other in spectra if other != joined}
+        strongest = max(candidates, key=candidates.__getitem__)
+        one, other = map(regions.pop, strongest)
+        joined = _Region(one.members | other.members, one.spectra + other.spectra, one.share + other.share)
+        ties.append(candidates[strongest])
+        candidates = {pair: tie for pair, tie in candidates.items() if set(pair).isdisjoint(strongest)}
+        candidates |= {(n, len(members)): _tie(region, joined, borders) for n, region in regions.items()}
+        regions[len(members)] = joined
+        members.append(joined.members)
     return torch.stack(members), torch.tensor(ties)
+
+
+def _tie(one: _Region, other: _Region, borders: _Borders) -> float:
+    """How badly the picture would tear if two regions went apart, or -1 if they do not touch."""
+    seam = (one.members[borders.sides] & other.members[borders.sides.flip(0)]).any(0)
+    if not seam.any():
+        return -1.0
+    worst = borders.harm[:, seam].sort(descending=True).values[:, :_SEAM_CELLS]
+    visible, outlined = (worst.sum(1) / _SEAM_CELLS).tolist()
+    alike, in_step = map(_dependence, one.spectra, other.spectra)
+    # An outline tears if its parts move together, and a hard one even if they only look related.
+    tearing = max(outlined * in_step, outlined**3 * alike)
+    # A quiet fringe adds little variety, and what now and then reaches into it would float there alone.
+    stranding = outlined**1.5 * max(1 - min(one.share, other.share) / _FRINGE, 0)
+    # Without outlines, only a view that shakes or flickers as a whole comes apart.
+    return max(tearing, stranding, visible * (alike - _LOCKSTEP) / (1 - _LOCKSTEP))
