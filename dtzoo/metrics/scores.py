@@ -8,6 +8,7 @@ from torch import Tensor
 
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import Frames, as_frames, float_blocks, mean_frame, to_float
+from dtzoo.metrics.repetition import repetition_scores
 from dtzoo.ops.noise import normal, seeded
 from dtzoo.ops.pixels import energies, project
 
@@ -18,7 +19,7 @@ _TINY = 1e-12  # Added to both sides of a ratio, so that a still result of a sti
 
 
 def scorecard(
-    video: Frames, train: Frames, unseen: Frames | None = None, late: int | None = None
+    video: Frames, train: Frames, unseen: Frames | None = None, late: int | None = None, loop: bool = False
 ) -> dict[str, float]:
     """Score a synthesis against the frames that it was learned from, and real frames that it never saw.
 
@@ -32,10 +33,19 @@ def scorecard(
     - `patch`: sliced Wasserstein-1 distance between 5×5×3 patches of late and train ÷ the mean absolute
       projection of train's.
 
-    A series has no `detail` or `patch`. It gets `spread`: RMS deviation from its own mean, late ÷ train.
+    Three more compare the last frames, as many as `train` has, with `train`. Each is a median over the blocks
+    of the frame that move most.
+
+    - `freshness`: how far it stays from where it has been. Stutter lowers it.
+    - `reach`: RMS deviation from its own mean frame. Using a sliver of the clip lowers it.
+    - `crispness`: mean squared spatial gradient of the dullest frame. A cross-fade lowers it.
+
+    A series has no `detail`, `patch`, `reach` or `crispness`. It gets `spread`: RMS deviation from its own
+    mean, late ÷ train.
 
     Args:
         late: How many frames at the end of `video` count as late. By default, the second half.
+        loop: Whether `video` is a loop, so that the step from its last frame to its first counts in `jump`.
     """
     train = as_frames(train, "training clip", min_frames=2)
     video = matching(video, train, "synthesis", min_frames=2)
@@ -51,14 +61,15 @@ def scorecard(
     else:
         scores = {"spread": _ratio(_deviation(tail, tail_mean), deviation)}
     scores["motion"] = _ratio(_rms(video_steps[1 - len(tail) :]), _rms(train_steps))
-    scores["jump"] = _ratio(video_steps.max(), train_steps.max())
+    seam = steps(video[[-1, 0]]) if loop else video_steps[:0]
+    scores["jump"] = _ratio(torch.cat([video_steps, seam]).max(), train_steps.max())
     scores["drift"] = float(_rms(tail_mean - train_mean) / (deviation + _TINY))
     if unseen is not None:
         unseen = matching(unseen, train, "unseen clip")
         scores["novelty"] = _ratio(_novelty(tail, train, train_mean), _novelty(unseen, train, train_mean))
     if video.ndim == 4:
         scores["patch"] = _patch_distance(tail, train, train_mean)
-    return scores
+    return scores | repetition_scores(video, train)
 
 
 def is_alive(scores: Mapping[str, float]) -> bool:

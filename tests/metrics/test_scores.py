@@ -8,15 +8,8 @@ from dtzoo import metrics
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import to_uint8
 from dtzoo.metrics import cost, is_alive, scorecard
-from dtzoo.ops.noise import seeded
 from tests.clips import drifting_blobs, noisy_cycles
-
-
-def sparks(n_frames, seed):
-    """Sparse bright blocks that last a few frames: a stationary texture with sharp edges."""
-    dots = (torch.rand(1, 1, n_frames + 3, 26, 34, generator=seeded(seed)) < 0.005).float()
-    return 0.2 + 0.5 * F.max_pool3d(dots, (4, 3, 3), stride=1)[0].transpose(0, 1)
-
+from tests.metrics.footage import sparks
 
 TRAIN, UNSEEN, REAL = sparks(150, 0), sparks(100, 1), sparks(300, 2)
 # Four layers, with the contrast of one.
@@ -33,7 +26,7 @@ FAULTS = {
 
 def test_real_footage_scores_about_one():
     scores = scorecard(REAL, TRAIN, UNSEEN)
-    assert list(scores) == ["detail", "motion", "jump", "drift", "novelty", "patch"]
+    assert list(scores)[:6] == ["detail", "motion", "jump", "drift", "novelty", "patch"]
     assert [scores[key] for key in ("detail", "motion", "jump", "novelty")] == pytest.approx(
         [1] * 4, abs=0.15
     )
