@@ -1,7 +1,7 @@
 """Print the interface of a release: one line for each module, name and method that must keep working.
 
-Run this file as a script, with that release first on PYTHONPATH, and store what it prints beside it. A line is
-`MODULE`, `MODULE:NAME` or `MODULE:NAME(ARGUMENTS)`, where `x=` is an argument with a default.
+Run this file as a script, with that release first on PYTHONPATH, and store what it prints beside it. A line
+is `MODULE`, `MODULE:NAME` or `MODULE:NAME(ARGUMENTS)`, where `x=` is an argument with a default.
 """
 
 import importlib

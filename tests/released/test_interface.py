@@ -15,7 +15,7 @@ STARRED = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
 def breaks(arguments, function):
-    """Why some call that suited `arguments`, such as "a, b=, *, c=", would not mean the same to `function`."""
+    """Why some call that suited `arguments`, such as "a, b=, *, c=", means something else to `function`."""
     old = signature(eval(f"lambda {arguments.replace('=', '=None')}: None")).parameters
     new = signature(function).parameters
     for position, (name, was) in enumerate(old.items()):
