@@ -5,8 +5,13 @@ defaults:
   - _self_
   - experiment: null
 
-train_share: 0.6  # the rest of the clip stays unseen
-frames: 1000      # to synthesize; the second half is scored as late
+# The protocol. An experiment sets these keys and `data.*` to its paper's.
+train_share: null   # fit on at most this share of the clip; 1 is all of it
+train_frames: null  # and on at most this many frames; with neither, 60%
+history: null       # continue the clip's first N frames, or `train`; null lets the model start
+frames: 1000        # to synthesize; the second half is scored as late
+measure: scorecard  # or also error, compression or recognition
+
 seed: 0
 horizons: [1, 5, 10, 20]
 objective: cost   # what a sweeper minimises: cost (of the scorecard) or mse (held out)

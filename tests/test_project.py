@@ -33,7 +33,9 @@ def test_a_models_config_holds_its_constructors_defaults(name):
 @pytest.mark.parametrize("name", sorted(path.stem for path in (ROOT / "conf" / "experiment").iterdir()))
 def test_an_experiment_departs_from_its_models_defaults(name):
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        arguments = OmegaConf.to_container(compose("evaluate", [f"experiment={name}"]).model)
+        config = OmegaConf.to_container(compose("evaluate", [f"experiment={name}"]))
+        assert set(config) == set(compose("evaluate")), "A misspelt key would be ignored."
+    arguments = config["model"]
     model = dtzoo.create_model(arguments.pop("name"), **arguments)
     assert model.arguments != dtzoo.create_model(model.name).arguments
 

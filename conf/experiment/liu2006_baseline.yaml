@@ -7,3 +7,5 @@ model:
   n_states: 20
   ar_order: null
   estimator: least_squares
+
+train_frames: 150

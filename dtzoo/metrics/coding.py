@@ -45,7 +45,7 @@ def error_against_length(model: Model[Any], clip: Frames) -> Tensor:
 
 def compression(model: Model[Any], clip: Frames, tolerance: float = 0.05) -> dict[str, float]:
     """Bytes of the raw `clip`, of the model and of the code; their `ratio`; and the `mse` after decoding."""
-    model, clip = _linear(model), as_frames(clip)
+    model, clip = as_linear(model), as_frames(clip)
     code = model.encode(clip, tolerance)
     return {
         "clip_bytes": clip.nbytes,
@@ -57,10 +57,11 @@ def compression(model: Model[Any], clip: Frames, tolerance: float = 0.05) -> dic
 
 
 def _like(model: Model[Any], **changes: Any) -> LinearModel:
-    return _linear(create_model(_linear(model).name, **model.arguments | changes)).to(model.device)
+    return as_linear(create_model(as_linear(model).name, **model.arguments | changes)).to(model.device)
 
 
-def _linear(model: Model[Any]) -> LinearModel:
+def as_linear(model: Model[Any]) -> LinearModel:
+    """`model`, if it can code frames."""
     if not isinstance(model, LinearModel):
         raise UnsupportedError(
             f"The model '{model.name}' does not code frames. Use a linear one such as lds."

@@ -53,14 +53,15 @@ def frontier(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
 def _plot(axes: "Axes", summary: Summary, times: list[float]) -> None:
     from matplotlib.ticker import LogLocator
 
-    entries, yardstick = summary.entries, summary.footage["cost"].mean
+    entries = summary.entries
     costs = [entry.quality["cost"] for entry in entries]
     points = [(time, cost.mean) for time, cost in zip(times, costs, strict=True)]
     best = frontier([p for p, entry in zip(points, entries, strict=True) if summary.is_complete(entry)])
     axes.plot([x for x, _ in best], [y for _, y in best], color="#b8c0cc", drawstyle="steps-post", zorder=1)
-    axes.axhline(yardstick, color=_QUIET, linestyle=":", linewidth=1)
-    corner = axes.get_yaxis_transform()
-    axes.text(0.01, yardstick, "unseen footage", transform=corner, va="bottom", color=_QUIET, size=8.5)
+    if summary.footage:
+        yardstick, corner = summary.footage["cost"].mean, axes.get_yaxis_transform()
+        axes.axhline(yardstick, color=_QUIET, linestyle=":", linewidth=1)
+        axes.text(0.01, yardstick, "unseen footage", transform=corner, va="bottom", color=_QUIET, size=8.5)
     spreads = [cost.spread or 0 for cost in costs]
     axes.errorbar(times, [y for _, y in points], spreads, fmt="none", ecolor=_QUIET, elinewidth=1, zorder=2)
     for index, (entry, point) in enumerate(zip(entries, points, strict=True)):

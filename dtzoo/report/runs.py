@@ -13,6 +13,7 @@ from pydantic import Field
 
 from dtzoo.base.checks import NonNegative, Positive, Settings
 from dtzoo.base.errors import DtzooError, FileError
+from dtzoo.metrics import cost
 
 T = TypeVar("T")
 K = TypeVar("K", bound=Hashable)
@@ -43,11 +44,12 @@ class Errors(Settings):
 
 
 class Metrics(Settings):
-    """What the report uses of `metrics.json`."""
+    """What the report uses of `metrics.json`. A protocol that fits every frame has no unseen figures."""
 
     scores: dict[str, float]
-    unseen_scores: dict[str, float]
-    held_out: dict[str, dict[str, Errors]] = Field(min_length=1)
+    unseen_scores: dict[str, float] | None = None
+    held_out: dict[str, dict[str, Errors]] | None = Field(default=None, min_length=1)
+    measure: dict[str, float] = Field(default_factory=dict)
     alive: bool
     cost: NonNegative
     fit_seconds: Positive
@@ -57,8 +59,15 @@ class Metrics(Settings):
     @property
     def quality(self) -> dict[str, float]:
         """The cost, the scorecard, and the error on held-out frames averaged over the horizons."""
-        mse = statistics.fmean(errors["model"].mse for errors in self.held_out.values())
-        return {"cost": self.cost, **self.scores, "mse": mse}
+        figures = {"cost": self.cost, **self.scores}
+        if self.held_out:
+            figures["mse"] = statistics.fmean(errors["model"].mse for errors in self.held_out.values())
+        return figures
+
+    @property
+    def footage(self) -> dict[str, float]:
+        """The cost and the scorecard of the unseen frames, if there were any."""
+        return {"cost": cost(self.unseen_scores), **self.unseen_scores} if self.unseen_scores else {}
 
 
 @dataclass
@@ -117,8 +126,8 @@ def read_runs(sweep: Path) -> list[Run]:
     runs = [_read(folder, printable(folder.relative_to(sweep).as_posix())) for folder in ordered]
     if all(run.status == "unscored" for run in runs):
         raise FileError(
-            f"'{sweep}' holds no job of `dtzoo evaluate`. Run one such as `dtzoo evaluate -m model=quilt,lds "
-            "data.sample=water hydra.sweep.dir=sweep`, and name its folder."
+            f"'{sweep}' holds no job of `dtzoo evaluate` with scores. Run one such as "
+            "`dtzoo evaluate -m model=quilt,lds data.sample=water hydra.sweep.dir=sweep`, and name its folder."
         )
     recorded = [run for run in runs if run.record]
     _name_clips(recorded)
@@ -153,6 +162,8 @@ def _read(folder: Path, job: str) -> Run:
         if record.status != "done":
             cause = "It is still running, or was killed (by a time limit or lack of memory, for example)."
             return Run(folder, job, "unfinished", cause, record)
+        if record.config.get("measure") == "recognition":
+            return Run(folder, job, "unscored", "It classified clips. See its recognition.csv.", record)
         return Run(folder, job, "done", "", record, _parse(folder / "metrics.json", Metrics))
     except FileError as error:
         return Run(folder, job, "unreadable", printable(error), record)

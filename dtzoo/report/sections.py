@@ -83,10 +83,11 @@ def _leaderboard(summary: Summary) -> Section:
         "Leaderboard",
         "Ranked by cost, which sums up the scorecard: lower is better, and unseen real footage is the "
         "yardstick. Scores are means over clips ± the standard deviation over seeds. MSE is that of "
-        "predicting held-out frames. Speeds and sizes are medians. A model that misses a clip ranks last.",
+        "predicting held-out frames. Speeds and sizes are medians. A model that misses a clip, or has no "
+        "unseen frames, ranks last.",
         _header("#", "Model", *figures, *rest),
         [row(rank, entry) for rank, entry in enumerate(summary.entries, 1)],
-        [[Cell(""), Cell("unseen footage"), *footage, *[Cell("")] * len(rest)]],
+        [[Cell(""), Cell("unseen footage"), *footage, *[Cell("")] * len(rest)]] if summary.footage else [],
     )
 
 

@@ -44,6 +44,7 @@ def _run(run: Run) -> Row:
     row: Row = {name: getattr(run, name) for name in names} | {"warnings": " ".join(run.warnings)}
     if run.metrics:
         row |= run.metrics.quality
+        row |= {f"measure.{name}": value for name, value in run.metrics.measure.items()}
         row |= run.metrics.model_dump(include={"alive", "fit_seconds", "frames_per_second", "model_bytes"})
     return row
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import fmean, median, variance
 
-from dtzoo.metrics import cost
 from dtzoo.report.runs import Metrics, Run, grouped
 
 
@@ -98,6 +97,7 @@ class Summary:
     Attributes:
         clips: Those on which some run finished.
         entries: Best first. One that misses a clip comes after all that do not, since its mean is no match.
+            So does one without unseen frames, whose cost leaves `novelty` out.
         footage: The scores of the real frames that no model saw, as a yardstick.
     """
 
@@ -107,8 +107,10 @@ class Summary:
         self.problems = [run for run in runs if not run.metrics]
         self.clips = list(dict.fromkeys(run.clip for run in self.done))
         entries = map(Entry, grouped(self.done, lambda run: (run.model, run.device)).values())
-        self.entries = sorted(entries, key=lambda entry: (-len(entry.clips), entry.quality["cost"].mean))
-        self.footage = estimates(self.done, lambda m: {"cost": cost(m.unseen_scores), **m.unseen_scores})
+        self.entries = sorted(
+            entries, key=lambda e: (-len(e.clips), "novelty" not in e.quality, e.quality["cost"].mean)
+        )
+        self.footage = estimates(self.done, lambda metrics: metrics.footage)
         by_model = grouped((run for entry in self.entries for run in entry.runs), lambda run: run.model)
         self.devices = [Devices.of(its_runs) for its_runs in by_model.values()]
         names = dict.fromkeys(name for entry in self.entries for name in entry.quality)

@@ -1,8 +1,8 @@
-"""Fitting a model to the first part of a clip, and scoring it against the rest."""
+"""Fitting a model to a clip or its first part, and scoring what it synthesizes."""
 
 import dataclasses
 import json
-import math
+import statistics
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,9 +13,11 @@ from torch import Tensor
 from dtzoo import metrics
 from dtzoo.base.checks import Count, Seed, Settings
 from dtzoo.base.devices import timing
+from dtzoo.base.errors import DataError, OptionError
 from dtzoo.base.files import PathLike, expand, write_text
-from dtzoo.base.frames import Clip
+from dtzoo.base.frames import Clip, float_blocks, mean_frame
 from dtzoo.io import write_image, write_video
+from dtzoo.metrics.coding import as_linear
 from dtzoo.modeling.diagnostics import Curves
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
@@ -25,18 +27,52 @@ from dtzoo.viz.sheets import contact_sheet, side_by_side, space_time_slices
 from dtzoo.workflows import training
 
 _SHOWN_FRAMES = 250  # Of the late synthesis, in the video.
+_STANDARD_SHARE = 0.6
+_WHITE = 255
 
 
 class Protocol(Settings):
-    """How a model is evaluated. The defaults are the standard protocol of conf/evaluate.yaml."""
+    """How a model is evaluated. The defaults are the standard protocol of conf/evaluate.yaml.
 
-    train_share: float = Field(default=0.6, gt=0, lt=1)
+    Attributes:
+        train_share, train_frames: Limits on the first part of the clip, which the model is fitted to. With
+            neither, it is 60%.
+        history: How many of the clip's first frames the synthesis continues. `train` is all that the model
+            was fitted to. Without it, the model chooses its own start.
+        frames: How many frames to synthesize.
+        measure: What to report beside the scorecard. `error` compares the synthesis with the clip frame by
+            frame, and `compression` counts the bytes of a linear model.
+    """
+
+    train_share: float | None = Field(default=None, gt=0, le=1)
+    train_frames: int | None = Field(default=None, ge=4)
+    history: Count | Literal["train"] | None = None
     frames: int = Field(default=1000, ge=4)
+    measure: Literal["scorecard", "error", "compression"] = "scorecard"
     seed: Seed = 0
     horizons: list[Count] = Field(default=[1, 5, 10, 20], min_length=1)
     objective: Literal["cost", "mse"] = "cost"
     pictures: bool = True
     curves: bool = False
+
+    def split(self, frames: Tensor, min_train: int = 2) -> tuple[Tensor, Tensor]:
+        """The frames to fit on, and the unseen ones. Those are two or more, or none."""
+        share = self.train_share or (1 if self.train_frames else _STANDARD_SHARE)
+        train = frames if share == 1 else metrics.split(frames, share, min_train)[0]
+        train = train[: self.train_frames]
+        return train, frames[len(train) :] if len(frames) - len(train) >= 2 else frames[:0]
+
+    def start(self, frames: Tensor, train: Tensor) -> int:
+        """The frame of the clip that the first synthesized frame stands for."""
+        start = len(train) if self.history == "train" else self.history or 0
+        if start > len(frames):
+            raise DataError(f"history={start} is longer than the clip's {len(frames)} frames. Lower it.")
+        if start == len(frames) and self.measure == "error":
+            raise DataError(
+                f"measure=error needs frames after the history, which takes all {start} of the clip. "
+                "Lower history, or use a longer clip."
+            )
+        return start
 
 
 def evaluate(
@@ -46,18 +82,34 @@ def evaluate(
     folder: PathLike | None = None,
     monitor: Monitor | None = None,
 ) -> dict[str, Any]:
-    """Fit `model`, and return its scores and times. `folder` gets them as metrics.json, with pictures."""
+    """Fit `model`, and return its scores and times. `folder` gets them as metrics.json, with pictures.
+
+    Without unseen frames, the results have no `novelty`, `unseen_scores` or `held_out`.
+    """
     protocol, device = protocol or Protocol(), model.device
     seconds: dict[str, float] = {}
-    train, unseen = metrics.split(clip.frames, protocol.train_share, model.min_frames)
+    train, unseen = protocol.split(clip.frames, model.min_frames)
+    start = protocol.start(clip.frames, train)
+    if protocol.objective == "mse" and not len(unseen):
+        raise OptionError(
+            "objective=mse needs unseen frames, and this split leaves none. Set train_share=0.6."
+        )
+    if protocol.measure == "compression":
+        as_linear(model)
     if folder and protocol.curves:
         _write_curves(model, train, expand(folder))
     with timing(seconds, "fit", device):
         training.train(model, dataclasses.replace(clip, frames=train), monitor)
     with timing(seconds, "synthesize", device):
-        video = model.synthesize(protocol.frames, protocol.seed)
+        history = clip.frames[:start] if start else None
+        video = model.synthesize(protocol.frames, protocol.seed, history=history)
     with timing(seconds, "score", device):
-        results = _score(model, video, train.to(device), unseen.to(device), protocol)
+        train = train.to(device)
+        results = _score(model, video, train, unseen.to(device), protocol)
+        if protocol.measure == "error":
+            results["measure"] = _errors(video, clip.frames[start : start + len(video)].to(device), train)
+        elif protocol.measure == "compression":
+            results["measure"] = metrics.compression(model, train)
     results |= {
         "seconds": seconds,
         "fit_seconds": seconds["fit"],
@@ -74,24 +126,38 @@ def evaluate(
 def _score(
     model: Model[Any], video: Tensor, train: Tensor, unseen: Tensor, protocol: Protocol
 ) -> dict[str, Any]:
-    scores = metrics.scorecard(video, train, unseen)
-    held_out = metrics.prediction_errors(model, train, unseen, protocol.horizons)
-    objectives = {
-        "cost": metrics.cost(scores),
-        "mse": math.fsum(errors["model"]["mse"] for errors in held_out.values()) / len(held_out),
-    }
-    return {
+    scores = metrics.scorecard(video, train, unseen if len(unseen) else None)
+    results: dict[str, Any] = {
         "model": model.name,
         "train_frames": len(train),
         "unseen_frames": len(unseen),
         "scores": scores,
         "alive": metrics.is_alive(scores),
-        "cost": objectives["cost"],
-        "objective": objectives[protocol.objective],
-        "unseen_scores": metrics.scorecard(unseen, train, unseen, late=len(unseen)),
-        "held_out": held_out,
+        "cost": metrics.cost(scores),
+        "objective": metrics.cost(scores),
         "replay": metrics.replay_errors(model, train),
     }
+    if len(unseen):
+        results["unseen_scores"] = metrics.scorecard(unseen, train, unseen, late=len(unseen))
+        results["held_out"] = held_out = metrics.prediction_errors(model, train, unseen, protocol.horizons)
+        if protocol.objective == "mse":
+            results["objective"] = statistics.fmean(errors["model"]["mse"] for errors in held_out.values())
+    return results
+
+
+def _errors(video: Tensor, truth: Tensor, train: Tensor) -> dict[str, float]:
+    """The errors of the first frames of `video` against `truth`. As in the papers, white is 255."""
+    video, unit = video[: len(truth)], _WHITE if truth.ndim == 4 else 1
+    pairs = zip(float_blocks(video, torch.float64), float_blocks(truth, torch.float64), strict=True)
+    errors = {
+        "frames": len(truth),
+        "mse": unit**2 * metrics.mse(video, truth),
+        "mae": unit * sum(float((ours - theirs).abs().sum()) for ours, theirs in pairs) / truth.numel(),
+        "mean_frame_mse": unit**2 * metrics.mse(mean_frame(train).expand_as(truth), truth),
+    }
+    if truth.ndim == 4:
+        errors |= {"psnr": metrics.psnr(video, truth), "ssim": metrics.ssim(video, truth)}
+    return errors
 
 
 def _write_pictures(video: Tensor, clip: Clip, folder: Path) -> None:
