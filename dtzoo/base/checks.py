@@ -34,9 +34,8 @@ class Settings(BaseModel):
             return cls.model_validate(config)
         except ValidationError as error:
             name = str(error.errors()[0]["loc"][0])
-            raise _bad_value(
-                name, config.get(name), [e for e in error.errors() if e["loc"][0] == name]
-            ) from None
+            problems = [problem for problem in error.errors() if problem["loc"][0] == name]
+            raise _bad_value(name, config.get(name), problems) from None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -42,10 +42,8 @@ def find_asf(amc: Path) -> Path:
     """The skeleton beside an AMC file: for 07_01.amc, 07_01.asf, then 07.asf, then the only one there is."""
     beside = sorted(path for path in amc.parent.glob("[!.]*.[aA][sS][fF]"))
     names = [amc.stem, *(amc.stem[: gap.start()] for gap in reversed(list(re.finditer(r"[-_ .]", amc.stem))))]
-    for name in names:
-        for path in beside:
-            if path.stem.lower() == name.lower():
-                return path
+    if named := [path for name in names for path in beside if path.stem.lower() == name.lower()]:
+        return named[0]
     if len(beside) != 1:
         others = f" It could be any of {', '.join(path.name for path in beside[:6])}." if beside else ""
         raise FileError(
@@ -180,5 +178,4 @@ def _axes(line: Line, angles: list[float], degrees: bool) -> Vector:
     if sorted(order) != ["x", "y", "z"]:
         raise line.error(f"expected an order of axes such as XYZ, but found {quoted(order)}. {MEND}")
     ordered = [angles["xyz".index(axis)] for axis in order]
-    x, y, z = Rotation.from_euler(order, ordered, degrees=degrees).as_rotvec().tolist()
-    return x, y, z
+    return tuple(Rotation.from_euler(order, ordered, degrees=degrees).as_rotvec().tolist())

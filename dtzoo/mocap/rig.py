@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from scipy.spatial.transform import Rotation
 
 from dtzoo.mocap.angles import follow, rotation_vectors, wrap, yaw, yaw_of
-from dtzoo.mocap.skeleton import Skeleton, Take, Vector
+from dtzoo.mocap.skeleton import ZERO, Skeleton, Take, Vector
 from dtzoo.mocap.stage import Stage, find_stage
 
 _NEAR_LOCK = 70.0  # Beyond this second angle, the other two move at least three times as fast as the joint.
@@ -48,10 +48,10 @@ class Rig(BaseModel):
 
     skeleton: Skeleton
     stage: Stage
-    balls: list[Ball]
+    balls: list[Ball] = []
     wrapped: list[tuple[int, float]]
     pace: float
-    origin: Vector
+    origin: Vector = ZERO
 
     @property
     def scales(self) -> np.ndarray:
@@ -60,18 +60,14 @@ class Rig(BaseModel):
 
     def column_names(self) -> list[str]:
         skeleton, mover = self.skeleton, self.stage.mover
-        names: list[str] = [channel for _, channel in skeleton.channels]
-        renamed = [
-            (skeleton.angle_columns(ball.joint), ("Xvector", "Yvector", "Zvector")) for ball in self.balls
-        ]
+        labels: dict[int, str] = {}
+        for ball in self.balls:
+            labels |= zip(skeleton.angle_columns(ball.joint), ("Xvector", "Yvector", "Zvector"), strict=True)
+        channels: list[tuple[int, str]] = list(skeleton.channels)
         if mover is not None:
-            renamed.append((skeleton.position_columns(mover), ("Xtravel", "height", "Ztravel")))
-        for columns, labels in renamed:
-            for column, label in zip(columns, labels, strict=True):
-                names[column] = label
-        owners = [skeleton.joints[joint].name for joint, _ in skeleton.channels]
-        turn = [] if mover is None else [f"{skeleton.joints[mover].name}.turn"]
-        return [f"{owner}.{name}" for owner, name in zip(owners, names, strict=True)] + turn
+            labels |= zip(skeleton.position_columns(mover), ("Xtravel", "height", "Ztravel"), strict=True)
+            channels.append((mover, "turn"))
+        return [f"{skeleton.joints[j].name}.{labels.get(at, name)}" for at, (j, name) in enumerate(channels)]
 
 
 def without_rest_pose(take: Take) -> Take:
@@ -95,14 +91,7 @@ def to_series(take: Take, start: int) -> tuple[np.ndarray, Rig]:
     stage = find_stage(skeleton, poses)
     jumps = skeleton.is_angle & (np.abs(np.diff(poses, axis=0)) > 180).any(0)
     wrapped = [(int(at), 0.0 if poses[:, at].min() >= 0 else -180.0) for at in np.flatnonzero(jumps)]
-    rig = Rig(
-        skeleton=skeleton,
-        stage=stage,
-        balls=[],
-        wrapped=wrapped,
-        pace=take.fps * _PACE_SECONDS,
-        origin=(0, 0, 0),
-    )
+    rig = Rig(skeleton=skeleton, stage=stage, wrapped=wrapped, pace=take.fps * _PACE_SECONDS)
     series = np.where(jumps, np.unwrap(poses, period=360, axis=0), poses) * rig.scales
     heading = np.zeros(len(poses))
     for joint in _ball_joints(take, stage):

@@ -97,9 +97,7 @@ class Skeleton(BaseModel):
         return positions, orientations
 
     def _order(self, index: int) -> str:
-        letters = "".join(
-            channel[0] for channel in self.joints[index].channels if channel.endswith("rotation")
-        )
+        letters = "".join(self.channels[column][1][0] for column in self.angle_columns(index))
         return letters.lower() if self.fixed_axes else letters
 
 

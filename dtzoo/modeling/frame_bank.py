@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from dtzoo.base.frames import float_blocks, mean_frame
+from dtzoo.base.frames import mean_frame
 from dtzoo.modeling.learned import Learned
-from dtzoo.ops.pixels import gram, mix, project, squared_distances
+from dtzoo.ops.pixels import energies, gram, mix, project, squared_distances
 
 MAX_FRAMES = 5000  # The T×T matrices then take 200 MB each, and their decomposition about half a minute.
 
@@ -45,8 +45,7 @@ class FrameBank(Learned):
         """The kernel `(N, T)` between any frames and the clip's."""
         rows = frames.flatten(1)
         products = project(rows, self.frames, self.mean) - project(rows, self.mean[None], self.mean)
-        norms = torch.cat([(block - self.mean).double().square().sum(1) for block in float_blocks(rows)])
-        return self._kernel(norms, products)
+        return self._kernel(energies(rows, self.mean), products)
 
     def kernel_of_mixtures(self, weights: Tensor) -> Tensor:
         """The kernel `(N, T)` between the mixtures with `weights` `(N, T)` and the clip's frames."""

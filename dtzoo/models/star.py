@@ -12,7 +12,7 @@ from dtzoo.base.frames import float_blocks, mean_frame, to_float
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
-from dtzoo.ops.dynamics import STABLE_RADIUS, regress, square_root
+from dtzoo.ops.dynamics import STABLE_RADIUS, companion, regress, square_root
 from dtzoo.ops.noise import normal, seeded
 from dtzoo.ops.pca import reciprocal
 
@@ -92,10 +92,8 @@ class STAR(Model[Tensor]):
 
     def _spatial_power(self, clip: Tensor) -> Tensor:
         frames = clip[:: -(-len(clip) // _N_SPECTRA)].split(1)
-        spectra = (torch.fft.rfft2(self._standardize(frame)[:, 0]) for frame in frames)
-        return torch.stack([torch.view_as_real(spectrum).square().sum((0, 3)) for spectrum in spectra]).mean(
-            0
-        )
+        spectra = (torch.view_as_real(torch.fft.rfft2(self._standardize(frame)[:, 0])) for frame in frames)
+        return torch.stack([spectrum.square().sum((0, 3)) for spectrum in spectra]).mean(0)
 
     def _standardize(self, frames: Tensor) -> Tensor:
         """The running state: recent frames `(C, lags, H, W)`, so that channels are the filter's batch."""
@@ -134,9 +132,7 @@ def _stabilize(coefficients: Tensor) -> Tensor:
     """The filter `(lags, k, k)`, oldest lag first, made stable: damping lag i by ρⁱ scales poles by ρ."""
     lags = len(coefficients)
     responses = _responses(coefficients, 2 * [max(_GRID, 8 * coefficients.shape[-1])]).flatten(1).T
-    shift = torch.eye(lags, dtype=responses.dtype, device=responses.device)[:-1]
-    companions = torch.cat([responses[:, None], shift.expand(len(responses), -1, -1)], dim=1)
-    damping = (STABLE_RADIUS / torch.linalg.eigvals(companions).abs().max()).clamp_max(1)
+    damping = (STABLE_RADIUS / torch.linalg.eigvals(companion(responses[:, None])).abs().max()).clamp_max(1)
     return coefficients * damping ** torch.arange(lags, 0, -1, device=coefficients.device)[:, None, None]
 
 

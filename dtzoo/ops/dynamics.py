@@ -59,9 +59,9 @@ def schwarz_order(states: Tensor, max_order: int = 8) -> int:
 
 def companion(coefficients: Tensor) -> Tensor:
     """The square transition matrix of the stacked state."""
-    n, size = coefficients.shape
+    *batch, n, size = coefficients.shape
     shift = torch.eye(size, dtype=coefficients.dtype, device=coefficients.device)[: size - n]
-    return torch.cat([coefficients, shift])
+    return torch.cat([coefficients, shift.expand(*batch, -1, -1)], dim=-2)
 
 
 def stabilize(transition: Tensor, radius: float = STABLE_RADIUS) -> Tensor:

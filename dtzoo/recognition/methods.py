@@ -49,14 +49,8 @@ class Method:
 
     def describe(self, items: Sequence[Item], device: torch.device) -> Features:
         """The features of `items`, on `device`."""
-        if self.name in _WITHOUT_MODEL:
-            parts = ((where, self._describe_pixels(batch)) for where, batch in batches(items, device))
-        else:
-            size = max(map(self._order, items))
-            parts = (
-                (where, self._describe_systems(batch, size, device))
-                for where, batch in batches(items, device)
-            )
+        size = max(map(self._order, items))
+        parts = ((where, self._describe(batch, size, device)) for where, batch in batches(items, device))
         return assemble(parts, len(items))
 
     def compare(self, first: Features, second: Features | None = None) -> Tensor:
@@ -68,7 +62,9 @@ class Method:
             return len(item.dynamics.transition)
         return min(self.n_states or THESIS_ORDER, len(item) - 1, math.prod(frame_shape(item)))
 
-    def _describe_systems(self, batch: Item, size: int, device: torch.device) -> Features:
+    def _describe(self, batch: Item, size: int, device: torch.device) -> Features:
+        if self.name in _WITHOUT_MODEL:
+            return self._describe_pixels(batch)
         if isinstance(batch, Tensor):
             found, is_series = systems.identify(batch, self._order(batch[0])), batch.ndim == 3
         else:

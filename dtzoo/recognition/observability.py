@@ -83,7 +83,5 @@ def _sum_over_horizon(first: Tensor, products: Tensor, second: Tensor, horizon: 
 def _tamed(transition: Tensor, horizon: int | None) -> Tensor:
     """`transition`, with the systems that would explode within the horizon made stable."""
     limit = _MAX_GROWTH ** (1 / min(horizon or _ENDLESS, _ENDLESS))
-    explodes = (torch.linalg.eigvals(transition).abs().amax(-1) > limit).tolist()
-    return torch.stack(
-        [stabilize(one) if bad else one for one, bad in zip(transition, explodes, strict=True)]
-    )
+    explode = (torch.linalg.eigvals(transition).abs().amax(-1) > limit).tolist()
+    return torch.stack([stabilize(one) if explode[index] else one for index, one in enumerate(transition)])

@@ -1,5 +1,6 @@
 """A classifier over an index of labelled clips."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Self
@@ -14,7 +15,7 @@ from dtzoo.base.checks import Count, checked
 from dtzoo.base.devices import resolve_device
 from dtzoo.base.errors import CheckpointError, DataError, NotFittedError, OptionError
 from dtzoo.base.files import PathLike
-from dtzoo.recognition.features import Features, assemble, count, select
+from dtzoo.recognition.features import Features, assemble, select
 from dtzoo.recognition.inputs import Input, Inputs, as_items, frame_shape
 from dtzoo.recognition.methods import THESIS_ORDER, Basis, Method, MethodName
 from dtzoo.recognition.stiefel import langevin_mode
@@ -53,11 +54,8 @@ class Evaluation:
     @property
     def confusion(self) -> Tensor:
         """Counts `(classes, classes)`: a row for each true label, a column for each predicted one."""
-        position = {label: index for index, label in enumerate(self.classes)}
-        counts = torch.zeros(len(position), len(position), dtype=torch.long)
-        for label, guess in zip(self.labels, self.predicted, strict=True):
-            counts[position[label], position[guess]] += 1
-        return counts
+        counts, classes = Counter(zip(self.labels, self.predicted, strict=True)), self.classes
+        return torch.tensor([[counts[label, guess] for guess in classes] for label in classes])
 
 
 class Recognizer:
@@ -181,12 +179,10 @@ class Recognizer:
         found = self._method.compare(self._features, self._modes())
         for column, group in enumerate(self._members().values()):
             for row in group:
-                rest = select(self._features, [index for index in group if index != row])
-                clip = select(self._features, [row])
-                alone = count(rest) == 0
-                found[row, column] = (
-                    torch.inf if alone else self._method.compare(clip, langevin_mode(rest))[0, 0]
-                )
+                found[row, column] = torch.inf  # Unless its class has another clip.
+                if rest := [index for index in group if index != row]:
+                    mode = langevin_mode(select(self._features, rest))
+                    found[row, column] = self._method.compare(select(self._features, [row]), mode)[0, 0]
         return found
 
     def _require_fitted(self) -> None:

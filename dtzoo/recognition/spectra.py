@@ -11,6 +11,7 @@ import math
 import torch
 import torch.nn.functional as F
 from torch import Tensor
+from torch.signal.windows import cosine
 
 from dtzoo.base.frames import to_float
 from dtzoo.ops.pca import reciprocal
@@ -58,15 +59,11 @@ def euclidean(first: Tensor, second: Tensor) -> Tensor:
 
 def _log_power(volumes: Tensor, bands: Tensor, n_times: int) -> Tensor:
     """The log power `(N, n_times // 2 + 1, bands)` of volumes `(N, T, H, W)`, filled to `n_times` frames."""
-    time, rows, columns = (_arch(size, volumes.device) for size in volumes.shape[1:])
+    time, rows, columns = (cosine(size, device=volumes.device) for size in volumes.shape[1:])
     # A Hann window in time, where spectra are steep. In space a wider one, which wastes less of the frame.
     taper = time[:, None, None].square() * rows[:, None] * columns
     waves = torch.fft.fft2(torch.fft.rfft(volumes * (taper / taper.norm()), n_times, dim=1))
     return ((waves.real.square() + waves.imag.square()).flatten(2) @ bands.T + _QUANTISATION).log()
-
-
-def _arch(size: int, device: torch.device) -> Tensor:
-    return ((torch.arange(size, device=device) + 0.5) * (math.pi / size)).sin()
 
 
 def _bands(height: int, width: int, device: torch.device) -> Tensor:

@@ -63,7 +63,7 @@ def snow_scene(
     particle, frame, position, dx, dy = _windows(position, size)
     near = near[particle, :, None]
     opacity = (0.55 + 0.4 * near) * torch.exp(-(dx**2 + dy**2) / (2 * (0.8 + 0.8 * near) ** 2))
-    frames = _compose(_hills(size, generator), (0.97, 0.98, 1.0), opacity, frame, position, n_frames)
+    frames = _compose(_hills(size, generator), rgb(0.97, 0.98, 1.0), opacity, frame, position, n_frames)
     return _scene(frames, noise, generator, particle, frame, position, torch.zeros(len(frame)))
 
 
@@ -89,9 +89,8 @@ def birds_scene(
     along = (dx.abs() * angle.cos() - dy * angle.sin()).clamp_min(0).minimum(span)
     gap = (dx.abs() - along * angle.cos()) ** 2 + (dy + along * angle.sin()) ** 2
     wings, body = (0.9 - 0.35 * along / span) * torch.exp(-gap / 1.1), torch.exp(-(dx**2 + dy**2) / 3.5)
-    frames = _compose(
-        _sky(size, generator), (0.1, 0.09, 0.12), wings.maximum(body), frame, position, n_frames
-    )
+    opacity = wings.maximum(body)
+    frames = _compose(_sky(size, generator), rgb(0.1, 0.09, 0.12), opacity, frame, position, n_frames)
     return _scene(frames, noise, generator, particle, frame, position, lift)
 
 
@@ -108,17 +107,16 @@ def _within(position: Tensor, size: tuple[int, int], margin: float) -> Tensor:
 
 
 def _compose(
-    scene: Tensor, colour: tuple[float, ...], opacity: Tensor, frame: Tensor, position: Tensor, n_frames: int
+    scene: Tensor, colour: Tensor, opacity: Tensor, frame: Tensor, position: Tensor, n_frames: int
 ) -> Iterator[Tensor]:
     """Particles of one colour that hide the scene, and each other."""
     span, margin = torch.arange(-_RADIUS, _RADIUS + 1), 2 * _RADIUS
     x, y = (position.round().long() + margin).T[..., None, None]
+    rows, columns, passing = y + span[:, None], x + span, (1 - 0.999 * opacity).log()
     for time in range(n_frames):
         clear, now = F.pad(torch.zeros_like(scene[0]), (margin,) * 4), frame == time
-        clear.index_put_(
-            (y[now] + span[:, None], x[now] + span), (1 - 0.999 * opacity[now]).log(), accumulate=True
-        )
-        yield torch.tensor(colour)[:, None, None].lerp(scene, clear[margin:-margin, margin:-margin].exp())
+        clear.index_put_((rows[now], columns[now]), passing[now], accumulate=True)
+        yield colour.lerp(scene, clear[margin:-margin, margin:-margin].exp())
 
 
 def _scene(frames: Iterator[Tensor], noise: float, generator: torch.Generator, *truth: Tensor) -> Scene:

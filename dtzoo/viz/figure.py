@@ -21,11 +21,12 @@ _SUN = np.array([0.25, 1.0, 0.3])
 _LAG_SECONDS = 0.07  # Enough to keep the sway of the hips out of the camera.
 
 
-class _Bone(NamedTuple):
-    start: int
-    end: int
-    colour: np.ndarray
-    is_head: bool
+class _Rods(NamedTuple):
+    """The bones of one pose, each a rod with round ends."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    radii: np.ndarray
 
 
 class _Camera:
@@ -63,7 +64,8 @@ def draw_figure(
     chunks: Iterable[np.ndarray], rig: Rig, fps: float, size: tuple[int, int]
 ) -> Iterator[np.ndarray]:
     """A uint8 picture `(3, H, W)` for each frame of a series."""
-    stage, camera, bones = rig.stage, _Camera(size, rig.origin[2]), _bones(rig)
+    stage, camera = rig.stage, _Camera(size, rig.origin[2])
+    bones, colours, head = _bones(rig)
     level = Rotation.from_rotvec(stage.level).as_matrix()
     height = max(stage.top - stage.floor, 1.5 * stage.reach)
     inertia, centre = np.exp(-1 / (_LAG_SECONDS * fps)), None
@@ -73,18 +75,19 @@ def draw_figure(
             beneath = points[stage.mover or 0] * [1, 0, 1]
             centre = beneath if centre is None else beneath + inertia * (centre - beneath)
             picture = camera.backdrop(centre)
-            starts, ends, radii = _capsules(bones, points - centre, 0.5 * stage.reach / height)
-            _cast_shadow(picture, camera, starts, ends, radii)
-            _paint(picture, camera, starts, ends, radii, [bone.colour for bone in bones])
+            rods = _rods(points[bones] - centre, head, 0.5 * stage.reach / height)
+            _cast_shadow(picture, camera, rods)
+            _paint(picture, camera, rods, colours)
             yield (picture + 0.5).clip(0, 255).astype(np.uint8)
 
 
-def _bones(rig: Rig) -> list[_Bone]:
+def _bones(rig: Rig) -> tuple[np.ndarray, list[np.ndarray], list[int]]:
+    """The joints `(N, 2)` at the ends of each bone, its colour, and which one is the head, if any is."""
     joints, body = rig.skeleton.joints, body_joints(rig.skeleton, rig.stage.mover)
     names = [joint.name.lower() for joint in joints]
     pairs = [(joints[end].parent, end) for end in body if joints[end].parent in body] or [(body[0], body[0])]
-    head = next((pair for pair in pairs if names[pair[0]].endswith("head")), None)
-    return [_Bone(start, end, _colour(names[start], names), (start, end) == head) for start, end in pairs]
+    heads = [index for index, (start, _) in enumerate(pairs) if names[start].endswith("head")]
+    return np.array(pairs), [_colour(names[start], names) for start, _ in pairs], heads[:1]
 
 
 def _colour(name: str, names: list[str]) -> np.ndarray:
@@ -96,24 +99,19 @@ def _colour(name: str, names: list[str]) -> np.ndarray:
     return _TRUNK
 
 
-def _capsules(
-    bones: list[_Bone], points: np.ndarray, limb: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The ends and radius of each bone. Those much shorter than a `limb`, such as fingers, are thinner."""
-    starts, ends = points[[bone.start for bone in bones]], points[[bone.end for bone in bones]]
+def _rods(bones: np.ndarray, head: list[int], limb: float) -> _Rods:
+    """Rods for `bones` `(N, 2, 3)`. Those much shorter than a `limb`, such as fingers, are thinner."""
+    starts, ends = bones[:, 0], bones[:, 1]
     lengths = np.linalg.norm(ends - starts, axis=1)
     radii = limb * np.interp(lengths / limb, [0, 0.25, 1], [0.025, 0.062, 0.075])
-    for index, bone in enumerate(bones):
-        if bone.is_head:
-            starts[index] = ends[index] = (starts[index] + ends[index]) / 2
-            radii[index] = 0.21 * limb
-    return starts, ends, radii
+    starts[head] = ends[head] = bones[head].mean(1)  # The head is a ball.
+    radii[head] = 0.21 * limb
+    return _Rods(starts, ends, radii)
 
 
-def _cast_shadow(
-    picture: np.ndarray, camera: _Camera, starts: np.ndarray, ends: np.ndarray, radii: np.ndarray
-) -> None:
+def _cast_shadow(picture: np.ndarray, camera: _Camera, rods: _Rods) -> None:
     """Darken the floor. A shadow is sharp where a foot touches, and softer the higher its bone."""
+    starts, ends, radii = rods
     (tails, scales), (tips, _) = (camera.project(points - points[:, 1:2] * _SUN) for points in (starts, ends))
     heights = np.clip((starts[:, 1] + ends[:, 1]) / 2, 0, 2)
     shadow = np.zeros(camera.size, np.float32)
@@ -125,19 +123,12 @@ def _cast_shadow(
     picture *= 1 - shadow
 
 
-def _paint(
-    picture: np.ndarray,
-    camera: _Camera,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    radii: np.ndarray,
-    colours: list[np.ndarray],
-) -> None:
+def _paint(picture: np.ndarray, camera: _Camera, rods: _Rods, colours: list[np.ndarray]) -> None:
     """Draw the bones as round rods lit from the upper left, the furthest first."""
-    (tails, tail_scales), (tips, tip_scales) = camera.project(starts), camera.project(ends)
+    (tails, tail_scales), (tips, tip_scales) = camera.project(rods.starts), camera.project(rods.ends)
     scales = (tail_scales + tip_scales) / 2
     for index in np.argsort(scales, kind="stable"):
-        radius = max(radii[index] * scales[index], 0.6)
+        radius = max(rods.radii[index] * scales[index], 0.6)
         box, away = _offsets(tails[index], tips[index], radius + 1, camera.size)
         distance = np.hypot(*away)
         facing = np.sqrt(np.maximum(1 - np.square(distance / radius), 0))

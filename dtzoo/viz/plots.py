@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from torch import Tensor
 
 from dtzoo.base.files import PathLike, replacing, write_table
 from dtzoo.base.frames import to_uint8
@@ -46,7 +45,7 @@ def write_plot(path: PathLike, plot: Curves | Bars | Picture | Counts) -> None:
 
 def _draw_curves(axes: "Axes", plot: Curves) -> None:
     for label, line in plot.lines.items():
-        values = _array(line)
+        values = line.numpy(force=True)
         x, y = values.T if values.ndim == 2 else (np.arange(1, len(values) + 1), values)
         axes.plot(x, y, label=label, marker="." if len(x) <= 30 else None)
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
@@ -58,27 +57,21 @@ def _draw_curves(axes: "Axes", plot: Curves) -> None:
 
 
 def _draw_counts(axes: "Axes", plot: Counts) -> None:
-    counts, size = _array(plot.counts), min(220 / len(plot.names), 9)
+    counts, size = plot.counts.numpy(force=True), min(220 / len(plot.names), 9)
     axes.imshow(counts, cmap="Blues", vmin=0, vmax=1.6 * counts.max())
     axes.set_xticks(range(len(counts)), plot.names, rotation=90, fontsize=size, parse_math=False)
     axes.set_yticks(range(len(counts)), plot.names, fontsize=size, parse_math=False)
     axes.set(xlabel=plot.x_label, ylabel=plot.y_label)
-    for row, column in zip(*counts.nonzero(), strict=True):
-        axes.text(
-            float(column), float(row), str(counts[row, column]), ha="center", va="center", fontsize=size
-        )
+    for row, column in np.argwhere(counts):
+        axes.text(column, row, str(counts[row, column]), ha="center", va="center", fontsize=size)
 
 
 def _draw_picture(axes: "Axes", plot: Picture) -> None:
     if plot.image.ndim == 2:
-        axes.figure.colorbar(axes.imshow(_array(plot.image), cmap="magma"), shrink=0.7)
+        axes.figure.colorbar(axes.imshow(plot.image.numpy(force=True), cmap="magma"), shrink=0.7)
     else:
-        axes.imshow(_array(to_uint8(plot.image).expand(3, -1, -1).permute(1, 2, 0)))
+        axes.imshow(to_uint8(plot.image).expand(3, -1, -1).permute(1, 2, 0).numpy(force=True))
     axes.set_autoscale_on(False)
     for path in plot.paths:
-        axes.plot(*_array(path).T, linewidth=0.7)
+        axes.plot(*path.numpy(force=True).T, linewidth=0.7)
     axes.set_axis_off()
-
-
-def _array(values: Tensor) -> np.ndarray:
-    return values.detach().cpu().numpy()

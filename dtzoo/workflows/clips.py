@@ -10,7 +10,7 @@ from dtzoo.base.errors import OptionError
 from dtzoo.base.files import PathLike, check_writable, existing, expand
 from dtzoo.base.frames import Clip
 from dtzoo.base.progress import Progress
-from dtzoo.io.framing import Framing
+from dtzoo.io.framing import Crop, Framing
 from dtzoo.io.npy import map_npy
 from dtzoo.io.reading import read_video
 from dtzoo.io.writing import check_video_output, write_video
@@ -19,7 +19,6 @@ from dtzoo.mocap.metadata import metadata_of
 from dtzoo.viz.motion import render_motion
 
 Size = Count | tuple[Count, Count]
-Crop = tuple[Index, Index, Count, Count]
 
 
 @checked
