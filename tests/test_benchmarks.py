@@ -4,12 +4,28 @@ import torch
 
 from benchmarks.measure import generated_clip
 from benchmarks.models import NOT_MEASURED, measure, parity
+from dtzoo.models.lds import LDS
 
 
 def test_parity_finds_a_device_in_agreement_with_the_cpu(device):
+    if device.type == "cpu":
+        pytest.skip("the CPU always agrees with itself")
     gaps = parity("lds", generated_clip(30, (12, 16)), device)
     assert gaps["playback_rms_gap"] < 1 / 255
     assert gaps["largest_score_gap"] < 0.2
+
+
+def test_parity_measures_how_far_a_faulty_device_is_off(monkeypatch):
+    def move(model, device):
+        if device == "dim":
+            model.synthesize = lambda n_frames: LDS.synthesize(model, n_frames) // 2
+        return model
+
+    monkeypatch.setattr(LDS, "to", move)
+    clip = generated_clip(30, (12, 16))
+    gaps, first = parity("lds", clip, "dim"), LDS().fit(clip).synthesize(8) / 255
+    assert gaps["playback_rms_gap"] == pytest.approx(float(first.square().mean().sqrt()) / 2, abs=1 / 255)
+    assert gaps["largest_score_gap"] > 0.4  # Half the contrast takes about 0.5 off `detail` and `motion`.
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU to measure")

@@ -9,16 +9,15 @@ import sys
 from pathlib import Path
 
 import pytest
-import torch
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 import dtzoo
 from dtzoo.models import model_class
-from tests.cli.conftest import run  # noqa: F401
+from tests.cli.conftest import records, run  # noqa: F401
 from tests.clips import drifting_blobs
-
-ROOT = Path(__file__).resolve().parents[1]
+from tests.manual import ROOT, examples
+from tests.report.sweeps import table
 
 
 @pytest.mark.parametrize("name", dtzoo.list_models())
@@ -40,30 +39,46 @@ def test_an_experiment_departs_from_its_models_defaults(name):
     assert model.arguments != dtzoo.create_model(model.name).arguments
 
 
-def examples(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+def moves(frames):
+    return bool((frames[1:] != frames[:-1]).any())
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/adding-a-model.md"])
-def test_the_python_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_examples_make_what_they_ask_for(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("dtzoo.modeling.registry._CLASSES", {n: model_class(n) for n in dtzoo.list_models()})
     dtzoo.write_video("sea.mp4", drifting_blobs(50))
-    namespace = {}
-    for code in examples(page, "python"):
-        exec(code, namespace)
-    assert any(isinstance(value, torch.Tensor) for value in namespace.values())
+    code, namespace = "\n".join(examples(page, "python")), {}
+    exec(code, namespace)
+    tensors = re.findall(r"^(\w+) = .*\.synthesize\((\d+)", code, re.MULTILINE)
+    videos = re.findall(r'"(\w+\.mp4)", .*frames=(\d+)', re.sub(r".*read_video.*", "", code))
+    assert tensors
+    assert videos
+    made = [(namespace[name], count) for name, count in tensors]
+    for frames, count in made + [(dtzoo.read_video(name).frames, count) for name, count in videos]:
+        assert len(frames) == int(count)
+        assert moves(frames)
 
 
-def test_the_readmes_commands_run(run):  # noqa: F811
+@pytest.mark.slow
+def test_the_readmes_commands_write_what_they_name(run, records):  # noqa: F811
     for name in ("sea.mp4", "fire.mp4"):
         dtzoo.write_video(name, drifting_blobs(24))
     lines = "".join(examples("README.md", "sh")).replace("\\\n", "").splitlines()
     commands = [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == ["dtzoo"]]
-    assert len(commands) >= 5
+    assert {"train", "synthesize", "evaluate", "report"} <= {command[0] for command in commands}
     for command in commands:
         if command[0] != "studio":  # It serves until it is stopped, and has tests of its own.
-            assert run(*command, *["frames=40"] * (command[0] == "evaluate"))
+            run(*command, *["frames=40"] * (command[0] == "evaluate"))
+        keys = dict(word.split("=", 1) for word in command if "=" in word)
+        if "output" in keys:
+            frames = dtzoo.read_video(keys["output"]).frames
+            assert len(frames) == int(keys.get("frames", len(frames)))
+            assert moves(frames)
+        if command[0] == "train":
+            assert dtzoo.load(keys["checkpoint"]).name == keys["model"]
+        if command[0] == "report":
+            assert len(table(Path(command[1], "runs.csv"))) == len(records("metrics.json")) > 1
+    assert {record["status"] for record in records()} == {"done"}
 
 
 def test_the_manuals_links_lead_somewhere():

@@ -1,3 +1,4 @@
+import functools
 import math
 
 import pytest
@@ -18,6 +19,11 @@ def travelling_wave(n_frames=120):
     return video + 0.002 * torch.randn(video.shape, generator=seeded(0))
 
 
+@functools.cache
+def fitted_to_the_wave(name):
+    return dtzoo.create_model(name).fit(travelling_wave())
+
+
 def velocity(video):
     wave = torch.fft.rfft(video.mean((1, 2)))[:, video.shape[-1] // WAVELENGTH]
     return -float((wave[1:] * wave[:-1].conj()).sum().angle()) * WAVELENGTH / math.tau
@@ -30,7 +36,7 @@ def amplitude(video):
 @pytest.mark.parametrize("name", LINEAR)
 @pytest.mark.parametrize("speed", [0.5, 2, -1])
 def test_a_wave_travels_at_the_speed_asked_for(name, speed):
-    video = dtzoo.create_model(name).fit(travelling_wave()).edit(speed=speed).synthesize(300)
+    video = fitted_to_the_wave(name).edit(speed=speed).synthesize(300)
     assert velocity(video) == pytest.approx(speed * VELOCITY, rel=0.1)
 
 
@@ -40,12 +46,12 @@ def test_speed_zero_stands_still(name):
     assert (video.int() - video[0]).abs().max() <= 1
 
 
-@pytest.mark.parametrize("speed", [-3, -1, -0.4, 0.3, 1.7, 3])
-def test_speed_keeps_the_amplitude(speed):
+def test_speed_keeps_the_amplitude():
     model = dtzoo.create_model("lds", n_states=12).fit(drifting_blobs(80, size=(10, 12)))
-    assert amplitude(model.edit(speed=speed).synthesize(3000)) == pytest.approx(
-        amplitude(model.synthesize(3000)), rel=0.15
-    )
+    speeds = [-3, -1, -0.4, 0.3, 1.7, 3]
+    found = [amplitude(model.edit(speed=speed).synthesize(3000)) for speed in speeds]
+    # Poles scaled without making up the noise would change it by about √speed, which is 30% or more here.
+    assert found == pytest.approx([amplitude(model.synthesize(3000))] * len(speeds), rel=0.15)
 
 
 @pytest.mark.parametrize("speed", [-0.1, 0.1])

@@ -123,7 +123,8 @@ def test_models_and_options_follow_the_device(device):
     items = [lds(blobs(0), 3).to(device), lds(blobs(1), 2, ar_order=2), blobs(2)]
     found = distances(items, n_states=3, horizon=None, basis="ica")
     assert found.device == device
-    assert found.isfinite().all()
+    on_cpu = [items[0].cpu(), *items[1:]]  # Martin's distance does not depend on the basis.
+    torch.testing.assert_close(found.cpu(), distances(on_cpu, n_states=3, horizon=None), atol=1e-3, rtol=1e-3)
 
 
 def test_tiles_do_not_change_the_result(monkeypatch):
@@ -197,8 +198,7 @@ def test_the_spectrum_ignores_view_length_and_contrast_but_not_direction():
     dim = clip.float() / 255 * 0.6 + 0.1
     others = [dim, drifting(n_frames=12, size=(32, 32), seed=1), clip.flip(0)]
     contrast, view, reverse = distances([clip], "spectrum", others=others)[0]
-    assert contrast < 0.2 * reverse
-    assert view < 0.5 * reverse
+    assert contrast < view < reverse / 2
 
 
 def test_a_short_clip_lowers_the_default_order_and_warns_of_a_chosen_one():

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -24,17 +25,30 @@ def test_each_method_recognises_one_view_and_survives_saving(method, device, tmp
     assert loaded.query(queries[0]) == recognizer.query(queries[0])
 
 
+@pytest.mark.parametrize("method", ["hybrid", "martin"])
+def test_an_index_of_format_1_gives_the_distances_of_a_new_one(method):
+    old = Recognizer.load(Path(__file__).parent / "v1" / f"{method}.safetensors")
+    new, query = Recognizer(method, n_states=3).fit(*standing_set(seeds=[0])), standing(1, 99)
+    found, expected = old.query(query), new.query(query)
+    assert found[0].label == "b"
+    assert {match.name: match.distance for match in found} == pytest.approx(
+        {match.name: match.distance for match in expected}, rel=1e-3
+    )
+
+
 def test_the_default_does_not_need_the_same_view():
     labels = [*VELOCITIES] * 3
     clips = [drifting(VELOCITIES[label], 12 + 3 * seed, seed=seed) for seed, label in enumerate(labels)]
     assert Recognizer().fit(clips, labels).leave_one_out().accuracy == 1
-    assert Recognizer("mean_frame").fit(clips, labels).leave_one_out().accuracy < 0.7
+    # Guessing among three classes gets at most six of the nine right, 99 times in 100.
+    assert Recognizer("mean_frame").fit(clips, labels).leave_one_out().accuracy <= 6 / 9
 
 
 @pytest.mark.parametrize("name", ["same_view", "shifted"])
 def test_the_default_on_real_footage(data, name):
     stored = np.load(data / "recognition" / f"{name}.npz")
-    assert Recognizer().fit(stored["clips"], stored["labels"]).leave_one_out().accuracy >= 0.9
+    accuracy = Recognizer().fit(stored["clips"], stored["labels"]).leave_one_out().accuracy
+    assert accuracy >= 0.9  # The manual's figures, less one clip for another machine's rounding.
 
 
 @pytest.mark.parametrize("method", ["hybrid", "martin", "langevin"])

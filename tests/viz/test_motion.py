@@ -25,8 +25,10 @@ def test_the_camera_follows_an_upright_figure_over_a_moving_floor(tmp_path, up):
     assert (video.shape, video.dtype) == ((2 * FPS + 1, 3, *SIZE), torch.uint8)
     legs = coloured(video)
     rows, columns = legs[-1].nonzero().T
-    assert 25 < rows.min() < 40 < 55 < rows.max() < 70
-    assert 35 < columns.float().mean() < 61
+    # The legs start near the middle of the picture, and end in its lowest quarter without being cut off.
+    height, width = SIZE
+    assert height / 3 < rows.min() < 2 * height / 3 < 3 * height / 4 < rows.max() < height - 1
+    assert width / 3 < columns.float().mean() < 2 * width / 3
     # A stride later the pose is the same and the floor is not.
     assert (legs[FPS] != legs[-1]).sum() < 3
     assert (video[FPS, :, -6:].int() - video[-1, :, -6:].int()).abs().max() > 20
