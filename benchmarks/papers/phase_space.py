@@ -8,9 +8,11 @@ import torch
 from torch import Tensor
 
 import dtzoo
-from benchmarks.experiments import configured
-from benchmarks.measure import data_folder, record, standard_clips
+from benchmarks.experiments import configured, evaluated
+from benchmarks.measure import data_folder, real_clip, record, standard_clips
 from dtzoo.metrics import is_alive, mse, replay_errors, scorecard, split
+from dtzoo.models.phase_space import PhaseSpace
+from dtzoo.ops.noise import seeded
 from dtzoo.samples.signals import ramp, sine, triangle
 
 Rows = Iterator[dict[str, Any]]
@@ -43,19 +45,29 @@ def borders(video: Tensor, train: Tensor, spacing: int) -> float:
     return contrast(video) / contrast(train)
 
 
+def heaviest(model: PhaseSpace, n_steps: int = 300) -> float:
+    """The weight of the nearest neighbour in eq. 6: the median over patches and late steps."""
+    generator, shares = seeded(0), []
+    attractor, regression, orbit, *_ = model._start(generator)
+    for _ in range(n_steps):
+        orbit = regression.step(attractor, orbit, generator)
+        shares.append(orbit.weights[:, 0])
+    return float(torch.cat(shares[n_steps // 2 :]).median())
+
+
 def synthesis(clips: dict[str, Tensor]) -> Rows:
     """Overlapping patches meet every 12 pixels, and the others every 25."""
     models = {
-        "phase_space": (configured("phase_space"), 12),
-        "separate patches": (dtzoo.create_model("phase_space", overlap=False, coupling=0), 25),
-        "basharat2009": (configured("basharat2009"), 25),
+        "phase_space": (PhaseSpace(), 12),
+        "no mixing": (PhaseSpace(mixing=0, coupling=0.25), 12),
+        "basharat2009": (PhaseSpace(**configured("basharat2009").arguments), 25),
     }
     for (name, (model, spacing)), (clip, frames) in itertools.product(models.items(), clips.items()):
         train, unseen = split(frames)
         video = model.fit(train).synthesize(1000)
         scores = scorecard(video, train, unseen)
-        seams = borders(video[500:], train, spacing)
-        yield {"model": name, "clip": clip, **scores, "alive": is_alive(scores), "borders": seams}
+        extras = {"borders": borders(video[500:], train, spacing), "heaviest": heaviest(model)}
+        yield {"model": name, "clip": clip, **scores, "alive": is_alive(scores), **extras}
 
 
 def signals() -> Rows:
@@ -80,6 +92,27 @@ def running() -> Rows:
         errors = (model.fit(run[:100]).predict(run[:49], 88) - run[49:137]).abs().mean(1)
         spans = {"frames_50_137": errors, "replayed_50_100": errors[:51], "held_out_101_137": errors[51:]}
         yield {"model": name, **{span: float(values.mean()) for span, values in spans.items()}}
+
+
+def actions() -> Rows:
+    """Figure 8: a jump and a dance, continued for three times their length."""
+    for take, name in itertools.product(("02_04", "05_02"), ("basharat2009_motion", "phase_space")):
+        protocol = ("data.frames=500", "train_share=1", "history=100", "frames=1500")
+        results = evaluated(name, real_clip(take), *protocol)
+        yield {"take": take, "model": name, **results["scores"], "alive": results["alive"]}
+
+
+def replays(names: list[str]) -> Rows:
+    """Table 1 by the paper's protocol, in squared grey levels, and what its error depends on."""
+    cases = {
+        "basharat2009": [],
+        "first columns only": ["model.readout=first"],
+        "before the last window": ["frames=72"],
+        "windows of up to half the clip": ["model.max_span=0.5", "history=60"],
+    }
+    for (case, keys), name in itertools.product(cases.items(), names):
+        measure = evaluated("basharat2009", real_clip(name), "frames=96", *keys)["measure"]
+        yield {"case": case, "clip": name, "mse": measure["mse"], "mean_frame_mse": measure["mean_frame_mse"]}
 
 
 def pixels_alone(flag: Tensor) -> Rows:
@@ -108,6 +141,8 @@ def main() -> None:
     clips = standard_clips()
     record("phase_space_signals", list(signals()))
     record("phase_space_running", list(running()))
+    record("phase_space_actions", list(actions()))
+    record("phase_space_replays", list(replays(list(clips))))
     record("phase_space_univariate", list(pixels_alone(clips["flag"])))
     record("phase_space_synthesis", list(synthesis(clips)))
     record("phase_space_tables", list(tables(clips)))

@@ -3,14 +3,16 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.papers.phase_space import heaviest
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import to_float
 from dtzoo.metrics import is_alive, scorecard
-from dtzoo.models.phase_space import PhaseSpace
+from dtzoo.models.phase_space import PhaseSpace, regression
 from dtzoo.models.phase_space.patches import Patches
 from dtzoo.models.phase_space.regression import nadaraya_watson
 from dtzoo.ops.embedding import delay_embed, reconstruct
 from dtzoo.ops.noise import seeded
+from dtzoo.samples import water
 from dtzoo.samples.signals import henon, ramp, sine, triangle
 from tests.clips import drifting_blobs, noisy_cycles
 
@@ -27,15 +29,20 @@ PAPER = {
 KERNELS = {"gaussian": lambda u: (-(u**2) / 2).exp(), "epanechnikov": lambda u: (1 - u**2).clamp_min(0)}
 
 
-def literal_prediction(series, history, n_frames, delays, dimensions, kernel, bandwidth):
-    """Eqs. 3, 5 and 6 and section 2.3, on explicit delay vectors."""
+def literal_points(series, history, n_frames, delays, dimensions, kernel, bandwidth):
+    """Eqs. 3, 5 and 6, on explicit delay vectors."""
     vectors = delay_embed(series, delays, dimensions)
     points = list(delay_embed(history, delays, dimensions))
     while len(points) < len(history) + n_frames:
         distances, k = (vectors[:-1] - points[-1]).norm(dim=1).topk(4, largest=False)
         weights = KERNELS[kernel](distances / bandwidth)
         points.append(weights / weights.sum() @ (vectors[k + 1] - vectors[k] + points[-1]))
-    return reconstruct(torch.stack(points), delays, dimensions)[len(history) :][:n_frames]
+    return torch.stack(points)
+
+
+def literal_prediction(series, history, n_frames, delays, dimensions, kernel, bandwidth):
+    points = literal_points(series, history, n_frames, delays, dimensions, kernel, bandwidth)
+    return reconstruct(points, delays, dimensions)[len(history) :][:n_frames]
 
 
 @pytest.mark.parametrize(("kernel", "bandwidth"), [("gaussian", 0.5), ("epanechnikov", 30.0)])
@@ -46,6 +53,43 @@ def test_a_series_follows_the_papers_equations(kernel, bandwidth):
     expected = literal_prediction(series, history, 20, delays, dimensions, kernel, bandwidth)
     assert len(set(delays.tolist())) > 1
     torch.testing.assert_close(model.predict(history, 20), expected)
+
+
+def test_the_last_columns_are_the_end_of_the_series_of_section_2_3(device):
+    series, history = noisy_cycles().double(), noisy_cycles(30, seed=1).double()
+    model = PhaseSpace(bandwidth=0.5, readout="last", **PAPER).to(device).fit(series)
+    delays, dimensions = model.attractor.delays[0].cpu(), model.attractor.dimensions[0].cpu()
+    points = literal_points(series, history, 70, delays, dimensions, "gaussian", 0.5)
+    for i, columns in enumerate(points.split(dimensions.tolist(), 1)):
+        window, own = int(delays[i] * (dimensions[i] - 1)), (delays[[i]], dimensions[[i]])
+        ends = [reconstruct(columns[: frame - window + 1], *own)[frame, 0] for frame in range(30, 100)]
+        torch.testing.assert_close(model.predict(history, 70)[:, i].cpu(), torch.stack(ends))
+
+
+def test_the_last_columns_reach_the_end_of_the_clip():
+    clip = drifting_blobs()
+    first, last = (PhaseSpace(3, 4, bandwidth=0.01, readout=r, **PAPER).fit(clip) for r in ("first", "last"))
+    assert torch.equal(last.predict(clip[:10], 30), clip[10:])
+    assert not torch.equal(first.predict(clip[:10], 30), clip[10:])
+    assert torch.equal(last.synthesize(5), first.synthesize(5))
+
+
+def test_max_delay_lets_the_first_minimum_lie_anywhere_in_the_window():
+    wave = sine(400, 260, 1)
+    capped, free = (int(PhaseSpace(max_delay=most).fit(wave).attractor.delays) for most in (None, 400))
+    assert capped == 32
+    assert free == pytest.approx(260 / 4, rel=0.25)
+
+
+def test_a_video_mixes_neighbours_into_new_frames_and_dies_without_their_steps(monkeypatch):
+    train, unseen = water(100, (24, 32)).frames.split(70)
+    model, replaying = PhaseSpace().fit(train), PhaseSpace(mixing=0).fit(train)
+    mixed, replayed = (scorecard(one.synthesize(256), train, unseen) for one in (model, replaying))
+    assert heaviest(model, 64) < 0.7 < heaviest(replaying, 64)
+    assert mixed["novelty"] > 0.4 > replayed["novelty"]
+    assert is_alive(mixed)
+    monkeypatch.setattr(regression, "nadaraya_watson", lambda distances, *_: 0 * distances)
+    assert not is_alive(scorecard(model.synthesize(256), train))
 
 
 def test_each_patch_follows_the_papers_equations():

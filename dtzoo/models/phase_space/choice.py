@@ -27,6 +27,7 @@ class EmbeddingChoice:
     dimension: int | None
     max_dimension: int
     max_span: float
+    max_delay: int | None
 
     def choose(self, clip: Tensor, monitor: Monitor) -> tuple[Tensor, Tensor]:
         """The delays and the dimensions, each in the shape of a frame."""
@@ -87,6 +88,8 @@ class EmbeddingChoice:
 
     def _max_delay(self, n_frames: int) -> int:
         """Short enough to leave room for three dimensions, or for as many as were asked for."""
+        if self.max_delay:
+            return min(self.max_delay, max(self._max_span(n_frames) // max((self.dimension or 1) - 1, 1), 1))
         return min(max(self._max_span(n_frames) // max((self.dimension or 1) - 1, 2), 1), _MAX_DELAY)
 
 

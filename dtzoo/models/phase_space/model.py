@@ -1,7 +1,7 @@
 """The chaotic model of Basharat and Shah (2009)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import torch
 from torch import Tensor
@@ -12,12 +12,14 @@ from dtzoo.base.errors import DataError
 from dtzoo.base.frames import to_float
 from dtzoo.modeling.bounds import Bounds
 from dtzoo.modeling.diagnostics import Diagnostic
+from dtzoo.modeling.host import on_host
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
-from dtzoo.models.phase_space.attractor import Attractor, Lags
+from dtzoo.models.phase_space.attractor import Attractor, Lags, Point
 from dtzoo.models.phase_space.choice import EmbeddingChoice
 from dtzoo.models.phase_space.patches import Patches
+from dtzoo.models.phase_space.readout import last_columns, realign
 from dtzoo.models.phase_space.regression import Kernel, KernelRegression, Orbit, Rules
 from dtzoo.ops.noise import uniform
 from dtzoo.ops.pca import reciprocal
@@ -31,8 +33,11 @@ _BLOCK_VALUES = 2**25
 class State(NamedTuple):
     """The frame is the orbit's mixture of the clip's frames, plus what is left of a history's last."""
 
+    attractor: Attractor  # These three are on the CPU.
+    regression: KernelRegression
     orbit: Orbit
     remainder: Tensor | None
+    ahead: Tensor  # The coming frames, as far as the last columns of past vectors have told them.
 
 
 @register_model("phase_space")
@@ -40,7 +45,7 @@ class PhaseSpace(Model[State]):
     """Kernel regression on the delay vectors of a series, or of each patch of a video.
 
     Taken literally, the paper's prediction (eq. 5) replays the clip and then turns to noise. The arguments
-    from `overlap` on are the departures that prevent it; `conf/experiment/basharat2009.yaml` turns them off.
+    from `overlap` to `mixing` are departures that prevent it. `experiment=basharat2009` turns them off.
 
     Args:
         delay: τ. By default each variable takes the first minimum of its mutual information.
@@ -59,17 +64,26 @@ class PhaseSpace(Model[State]):
         pull: The share of its offset from its neighbours that the point loses in each step. By default
             0.1, or up to 0.5 for a video that changes fast.
         rest: A stretch of the clip cannot serve again for this share of the clip's length. That rules out
-            short cycles, and forces a way back from the clip's end.
+            short cycles, and forces a way back from the clip's end. By default 0.5, or 0.7 with `mixing`.
         noise: The deviation of the log of a random factor on squared distances, which varies when and where
-            the clip is left and rejoined.
+            the clip is left and rejoined. By default 0.2, or 0.4 with `mixing`.
         keep_phase: In a series, carry the point's lead or lag along the trajectory instead of pulling it
             away, so that a period need not be a whole number of frames.
         lags: Whether a frame's delay vector reaches into its "past", or as in the paper its "future".
         standardize: Give the variables of a series the same deviation in distances.
         bounded: In a synthesized series, keep each variable within the range that it had in the clip.
+        mixing: In a synthesized video, h as a share of the distance at which the clip passes by itself
+            again. The neighbours are then separate passages, and several count. With 0, or with a
+            `bandwidth`, they are the nearest vectors.
+        max_delay: The largest τ that may be chosen. By default it leaves room for three dimensions within
+            `max_span`, and is at most 32.
+        readout: With future lags, the column of a delay vector that gives a variable's value. Section 2.3
+            ends a series with the "last", which reaches the end of the clip.
     """
 
     min_frames = 4
+
+    last_cells: Tensor
 
     def __init__(
         self,
@@ -83,24 +97,36 @@ class PhaseSpace(Model[State]):
         kernel: Kernel = "gaussian",
         bandwidth: Positive | None = None,
         overlap: bool = True,
-        coupling: NonNegative = 0.25,
+        coupling: NonNegative = 0.1,
         pull: Share | None = None,
-        rest: Share = 0.5,
-        noise: Share = 0.2,
+        rest: Share | None = None,
+        noise: Share | None = None,
         keep_phase: bool = True,
         lags: Lags = "past",
         standardize: bool = True,
         bounded: bool = True,
+        mixing: NonNegative = 0.5,
+        max_delay: Count | None = None,
+        readout: Literal["first", "last"] = "first",
     ) -> None:
         super().__init__()
         self.multivariate, self.patch_size, self.overlap = multivariate, patch_size, overlap
         self.standardize, self.bounded, self.bounds = standardize, bounded, Bounds()
-        self.choice = EmbeddingChoice(delay, dimension, max_dimension, max_span)
+        self.choice = EmbeddingChoice(delay, dimension, max_dimension, max_span, max_delay)
         self.attractor = Attractor(lags)
         coupling = coupling if multivariate else 0.0
         self.regression = KernelRegression(
-            Rules(n_neighbors, kernel, bandwidth, pull, rest, coupling, noise, keep_phase)
+            Rules(n_neighbors, kernel, bandwidth, pull, rest, coupling, noise, keep_phase, mixing)
         )
+        self.reads_last = readout == "last" and lags == "future"
+        self.learns("last_cells")
+
+    @classmethod
+    def _upgrade(
+        cls, version: int, arguments: dict[str, Any], tensors: dict[str, Tensor]
+    ) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        gained = {name: torch.empty(0) for name in ("last_cells", "regression.recurrences")}
+        return {**arguments, "mixing": 0}, tensors | gained
 
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         patches = self._patches(len(clip))
@@ -112,49 +138,67 @@ class PhaseSpace(Model[State]):
         self.attractor.fit(patches, clip, delays, dimensions, scales, monitor)
         self.regression.fit(self.attractor, patches, self.is_video)
         self.bounds.fit(clip, self.bounded)
+        if self.reads_last:
+            self.last_cells = patches.cut(last_columns(clip, self._windows(), self.attractor.norms.shape[1]))
 
     def _start(self, generator: torch.Generator) -> State:
-        mixture = torch.zeros_like(self.attractor.norms)
+        attractor = self.attractor
+        mixture = torch.zeros_like(attractor.norms)
         index = int(uniform(generator, (), mixture) * mixture.shape[1] / 2)
         mixture[:, index] = 1
-        return State(self.regression.begin(self.attractor, self.attractor.point(index), mixture), None)
+        ahead = self._patches().join(attractor.cells[:, index : index + 1 + attractor.lead])[1:]
+        return self._state(attractor.point(index), mixture, None, ahead)
 
     def _observe(self, history: Tensor) -> State:
         attractor, lead = self.attractor, self.attractor.lead
-        point = attractor.locate(self._patches(), history)
-        orbit = self.regression.begin(attractor, point, torch.zeros_like(attractor.norms))
-        state = State(orbit, to_float(history[max(len(history) - 1 - lead, 0)], attractor.norms.dtype))
+        window = history[torch.arange(len(history) - 1 - lead, len(history)).clamp_min(0)]
+        shown = last_columns(window, self._windows(), 1) if self.reads_last else window[:1]
+        point, remainder = attractor.locate(self._patches(), history), to_float(shown, attractor.norms.dtype)
+        state = self._state(point, torch.zeros_like(attractor.norms), remainder, window[1:])
         # With future lags, the history's last vector stands for an earlier frame than its last.
         return self._advance(state, lead, None)[1] if lead else state
+
+    def _state(self, point: Point, mixture: Tensor, remainder: Tensor | None, ahead: Tensor) -> State:
+        attractor, regression = on_host(self.attractor, self.attractor.cells), on_host(self.regression)
+        orbit = regression.begin(attractor, Point(*(part.cpu() for part in point)), mixture.cpu())
+        ahead = to_float(ahead, mixture.dtype).reshape(len(ahead), *self.frame_shape)
+        return State(attractor, regression, orbit, remainder, ahead)
 
     def _advance(
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
-        (orbit, remainder), chunks = state, []
+        (attractor, regression, orbit, remainder, ahead), chunks = state, []
         size = max(_BLOCK_VALUES // max(orbit.mixture.numel(), math.prod(self.frame_shape)), 1)
         for start in range(0, n_frames, size):
             mixtures = []
             for _ in range(min(size, n_frames - start)):
-                orbit = self.regression.step(self.attractor, orbit, generator)
-                mixtures.append(orbit.mixture)
-            frames = self._reconstruct(torch.stack(mixtures, 1))
+                orbit = regression.step(attractor, orbit, generator)
+                mixtures.append(regression.shown(attractor, orbit, generator))
+            frames = self._reconstruct(torch.stack(mixtures, 1).to(self.device))
             if remainder is not None:
-                for frame in frames:
-                    remainder = remainder * self.regression.keep
-                    frame += remainder
+                shares = self.regression.keep.expand(len(frames)).cumprod(0)
+                frames += shares.view(-1, *[1] * (frames.ndim - 1)) * remainder
+                remainder = remainder * shares[-1]
+            if self.reads_last:
+                frames, ahead = realign(frames, self._windows(), ahead)
             chunks.append(self._finish(self.bounds(frames) if generator else frames))
         if remainder is not None and not remainder.abs().max() > 1e-20:
             remainder = None
-        return torch.cat(chunks), State(orbit, remainder)
+        return torch.cat(chunks), State(attractor, regression, orbit, remainder, ahead)
 
     def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
         patches, chosen = self._patches(), (self.attractor.delays, self.attractor.dimensions)
         delays, dimensions = (patches.join(values[:, None]).reshape(self.frame_shape) for values in chosen)
         return self.choice.diagnostics(self._matching(frames, "clip"), delays, dimensions)
 
+    def _windows(self) -> Tensor:
+        """(dᵢ − 1)·τᵢ, in the shape of a frame."""
+        windows = (self.attractor.dimensions - 1) * self.attractor.delays
+        return self._patches().join(windows[:, None]).reshape(self.frame_shape)
+
     def _reconstruct(self, mixtures: Tensor) -> Tensor:
-        """Section 2.3: the frames are each variable's first column of the predicted vectors."""
-        cells = self.attractor.cells[:, : mixtures.shape[-1]]
+        """Section 2.3: each variable's first or last column of the predicted vectors."""
+        cells = self.last_cells if self.reads_last else self.attractor.cells[:, : mixtures.shape[-1]]
         weights = mixtures.div_(255) if cells.dtype == torch.uint8 else mixtures
         return self._patches().mix(weights, cells).reshape(-1, *self.frame_shape)
 

@@ -22,7 +22,11 @@ _BANDWIDTH = 0.25  # Of a short step, so that a vector's predecessor and success
 _MEMORY = 0.98  # The correlation of the noise from one step to the next.
 _WEARINESS = 6  # A vector that has just served costs this many times the best way back from the clip's end.
 _JUMP = 2  # A step this many times as long as the one before it.
+_RESTS, _NOISES = (0.5, 0.7), (0.2, 0.4)  # Of one passage, and of several: those must change more often.
 _PULLS = (0.1, 0.5)
+_PASSAGE = 3  # A passage is the vector that is nearer than those within this many frames of it.
+_RECURRENCE_QUERIES = 32
+_MAX_GAIN = 2  # It restores a mixture of four unrelated vectors.
 _TIE = 1e-4
 _NEGLIGIBLE = 1e-12  # Decaying weights are cut off here, before they turn denormal and slow.
 
@@ -34,6 +38,7 @@ class Orbit(NamedTuple):
     mixture: Tensor  # (P, N): the weight of each delay vector in the point.
     waits: Tensor  # (P, N): the steps until each vector may be a neighbour again, if positive.
     luck: Tensor  # (N,): standard normal noise on each vector's distance.
+    weights: Tensor  # (P, K): those of eq. 6 in the last step, heaviest first.
 
 
 @dataclass(frozen=True)
@@ -44,10 +49,11 @@ class Rules:
     kernel: Kernel
     bandwidth: float | None
     pull: float | None
-    rest: float
+    rest: float | None
     coupling: float
-    noise: float
+    noise: float | None
     keep_phase: bool
+    mixing: float
 
 
 class KernelRegression(Learned):
@@ -61,6 +67,8 @@ class KernelRegression(Learned):
         dead_end: `(P, N)`, a cost that rises to that of the best way back from the last vector.
         squared_steps: ‖y_k+1 − y_k‖², `(P, N − 1)`. Empty unless the phase is kept.
         keep: 1 − pull.
+        recurrences: `(P, 1)`, the squared distance at which the clip passes by itself again. Empty unless
+            synthesis mixes such passages.
     """
 
     down: Tensor
@@ -71,23 +79,26 @@ class KernelRegression(Learned):
     dead_end: Tensor
     squared_steps: Tensor
     keep: Tensor
+    recurrences: Tensor
 
     def __init__(self, rules: Rules) -> None:
         super().__init__()
         self.rules = rules
-        self.learns(
-            "down", "across", "squared_bandwidths", "rests", "wait_costs", "dead_end", "squared_steps", "keep"
-        )
+        self.learns("down", "across", "squared_bandwidths", "rests", "wait_costs", "dead_end")
+        self.learns("squared_steps", "keep", "recurrences")
 
     def fit(self, attractor: Attractor, patches: Patches, is_video: bool) -> None:
         """Take the scales of a step from the delay vectors."""
         norms, rules = attractor.norms, self.rules
-        self.down = self.across = self.squared_steps = norms.new_empty(0)
+        self.down = self.across = self.squared_steps = self.recurrences = norms.new_empty(0)
         if rules.keep_phase and not is_video:  # Between two frames of a video there is only a blur.
             self.squared_steps = attractor.steps()
         if rules.coupling and len(patches) > 1:
             sigma = rules.coupling * max(patches.grid)
             self.down, self.across = (blur_matrix(n, sigma, norms) for n in patches.grid)
+
+        if rules.mixing and rules.bandwidth is None and is_video:
+            self.recurrences = self._recurrences(attractor)
 
         steps = self._couple(attractor.steps())
         automatic = _video_pull(attractor) if is_video else norms.new_tensor(_PULLS[0])
@@ -99,7 +110,8 @@ class KernelRegression(Learned):
         self.squared_bandwidths = squared.clamp_min(torch.finfo(norms.dtype).tiny)
 
         n_vectors = norms.shape[1]
-        rest = min(int(rules.rest * (len(attractor.cells[0]) - attractor.span)), n_vectors - 2)
+        share = _RESTS[self._mixes] if rules.rest is None else rules.rest
+        rest = min(int(share * (len(attractor.cells[0]) - attractor.span)), n_vectors - 2)
         self.rests = norms.new_zeros(2 * n_vectors - 1)
         self.rests[n_vectors - rest : n_vectors] = torch.arange(1, rest + 1).to(norms)
         ways_back = self._couple(attractor.distances(attractor.point(n_vectors - 1)))[:, : n_vectors - rest]
@@ -113,22 +125,27 @@ class KernelRegression(Learned):
         """An orbit that has just followed the clip up to `point`."""
         _, closest = smallest(self._couple(attractor.distances(point)), 1)
         waits = self._waits_after((closest - 1).clamp_min(0)) * (closest > 0)
-        return Orbit(point, mixture, waits, mixture.new_zeros(mixture.shape[1]))
+        return Orbit(point, mixture, waits, mixture.new_zeros(mixture.shape[1]), mixture[:, :0])
 
     def step(self, attractor: Attractor, orbit: Orbit, generator: torch.Generator | None) -> Orbit:
         """The orbit one frame later."""
         own = attractor.distances(orbit.point)
         costs, luck = self._couple(own), orbit.luck
-        if generator is not None and self.rules.noise:
+        noise = _NOISES[self._mixes] if self.rules.noise is None else self.rules.noise
+        if generator is not None and noise:
             # The noise moves along with the clip, so that a neighbour's successor inherits its advantage.
             luck = _MEMORY * luck.roll(1) + math.sqrt(1 - _MEMORY**2) * normal(generator, luck.shape, luck)
-            costs = (costs + self.dead_end).mul_((self.rules.noise * luck).exp())
+            costs = (costs + self.dead_end).mul_((noise * luck).exp())
         costs = costs.addcmul(orbit.waits, self.wait_costs)
+        mixes = self._mixes and generator is not None
+        costs = _passages(costs) if mixes else costs
         distances, neighbours = smallest(costs[:, :-1], self.rules.n_neighbors)
-        bandwidths = self.squared_bandwidths
-        if self.rules.bandwidth is None:
+        bandwidths, tiny = self.squared_bandwidths, torch.finfo(own.dtype).tiny
+        if mixes:
+            bandwidths = self.rules.mixing**2 * self.recurrences + tiny
+        elif self.rules.bandwidth is None:
             # Beside a close neighbour the others only add bias, which builds up into a wrong period.
-            bandwidths = bandwidths.minimum(_BANDWIDTH**2 * distances[:, :1] + torch.finfo(own.dtype).tiny)
+            bandwidths = bandwidths.minimum(_BANDWIDTH**2 * distances[:, :1] + tiny)
         weights = nadaraya_watson(distances, bandwidths, self.rules.kernel)
 
         keep = self.keep
@@ -146,7 +163,30 @@ class KernelRegression(Learned):
             F.hardshrink((keep * orbit.mixture).scatter_add_(1, indices, changes), _NEGLIGIBLE),
             torch.maximum(orbit.waits - 1, self._waits_after(neighbours[:, :1])),
             luck,
+            weights,
         )
+
+    def shown(self, attractor: Attractor, orbit: Orbit, generator: torch.Generator | None) -> Tensor:
+        """The orbit's mixture, with the contrast that averaging unlike vectors has cost it."""
+        if not self._mixes or generator is None:
+            return orbit.mixture
+        wanted = (orbit.mixture * attractor.norms).sum(1, keepdim=True)
+        gain = (wanted * reciprocal(orbit.point.norms)).clamp(1, _MAX_GAIN**2).sqrt()
+        return orbit.mixture.mean(1, keepdim=True).lerp(orbit.mixture, gain)
+
+    @property
+    def _mixes(self) -> bool:
+        return bool(self.recurrences.numel())
+
+    def _recurrences(self, attractor: Attractor) -> Tensor:
+        """The lower quartile, over the clip, of the squared distance to the nearest other passage."""
+        n_vectors, nearest = attractor.norms.shape[1], []
+        for index in range(0, n_vectors, math.ceil(n_vectors / _RECURRENCE_QUERIES)):
+            distances = self._couple(attractor.distances(attractor.point(index)))
+            others = _passages(distances)
+            others[:, index] = distances.amax(1)
+            nearest.append(others.amin(1))
+        return torch.stack(nearest, 1).quantile(0.25, 1, keepdim=True)
 
     def _phases(self, distances: Tensor, neighbours: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The point's lead on each neighbour as a fraction of a step, that step, and the one it passes to.
@@ -175,6 +215,15 @@ class KernelRegression(Learned):
             return distances
         rows = self.down @ distances.reshape(len(self.down), -1)
         return (self.across @ rows.view(len(self.down), len(self.across), -1)).flatten(0, 1)
+
+
+def _passages(distances: Tensor) -> Tensor:
+    """`distances` `(P, N)`, with all but their local minima in time put out of reach.
+
+    Otherwise a point's neighbours are the frames on both sides of the nearest, and mixing those only blurs.
+    """
+    least = -F.max_pool1d(-distances, 2 * _PASSAGE + 1, 1, _PASSAGE)
+    return distances + (distances > least) * (100 * distances.amax(1, keepdim=True))
 
 
 def _video_pull(attractor: Attractor) -> Tensor:
