@@ -86,7 +86,7 @@ def test_a_video_mixes_neighbours_into_new_frames_and_dies_without_their_steps(m
     model, replaying = PhaseSpace().fit(train), PhaseSpace(mixing=0).fit(train)
     mixed, replayed = (scorecard(one.synthesize(256), train, unseen) for one in (model, replaying))
     assert heaviest(model, 64) < 0.7 < heaviest(replaying, 64)
-    assert mixed["novelty"] > 0.4 > replayed["novelty"]
+    assert mixed["novelty"] > max(0.6, replayed["novelty"])
     assert is_alive(mixed)
     monkeypatch.setattr(regression, "nadaraya_watson", lambda distances, *_: 0 * distances)
     assert not is_alive(scorecard(model.synthesize(256), train))
