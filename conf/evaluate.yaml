@@ -15,5 +15,7 @@ measure: scorecard  # or also error, compression or recognition
 seed: 0
 horizons: [1, 5, 10, 20]
 objective: cost   # what a sweeper minimises: cost (of the scorecard) or mse (held out)
+learned: false    # add the learned score; its weights come from the model hub
+learned_weights: null  # or from this folder
 pictures: true    # write a contact sheet, space-time slices and a video
 curves: false     # linear models: plot error against states and against training length

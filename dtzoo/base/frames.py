@@ -64,6 +64,17 @@ def as_frames(frames: Frames, name: str = "clip", min_frames: int = 1) -> Tensor
     return frames
 
 
+def matching(frames: Frames, reference: Tensor, name: str, min_frames: int = 1) -> Tensor:
+    """Checked `frames` on the device of `reference`, if their frames have its shape."""
+    frames = as_frames(frames, name, min_frames)
+    if frames.shape[1:] != reference.shape[1:]:
+        raise DataError(
+            f"The {name} has frames of shape {tuple(frames.shape[1:])}, which do not match "
+            f"{tuple(reference.shape[1:])}. Read both with the same size and colour."
+        )
+    return frames.to(reference.device)
+
+
 def _check_values(frames: Tensor, name: str) -> None:
     low, high = (float(value) for value in frames.aminmax())
     if not np.isfinite([low, high]).all():
@@ -117,6 +128,11 @@ def mean_frame(frames: Tensor) -> Tensor:
     for block in float_blocks(frames):
         total += (block - first).sum(0)
     return first + total / len(frames)
+
+
+def evenly_spaced(frames: Tensor, count: int) -> Tensor:
+    """At most `count` of the frames, from the first to the last."""
+    return frames[torch.linspace(0, len(frames) - 1, min(count, len(frames)), device="cpu").round().long()]
 
 
 def rechunk(chunks: Iterable[Tensor], size: int) -> Iterator[Tensor]:

@@ -53,4 +53,4 @@ def _recognize(config: dict[str, Any], job: Job) -> None:
 
 
 def main() -> None:
-    launch("evaluate", run)
+    launch("evaluate", run, path_keys=["learned_weights"])

@@ -2,10 +2,13 @@
 
 from dtzoo.base.moved import on_demand
 from dtzoo.metrics.coding import compression, error_against_length, error_against_states
+from dtzoo.metrics.learned import LearnedScore
 from dtzoo.metrics.prediction import mse, prediction_errors, psnr, replay_errors, ssim
-from dtzoo.metrics.scores import cost, is_alive, scorecard, split
+from dtzoo.metrics.ranking import cost, is_alive
+from dtzoo.metrics.scores import scorecard, split
 
 __all__ = [
+    "LearnedScore",
     "compression",
     "contact_sheet",
     "cost",

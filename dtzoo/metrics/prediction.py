@@ -10,8 +10,7 @@ from torch import Tensor
 
 from dtzoo.base.checks import Count, checked
 from dtzoo.base.errors import DataError
-from dtzoo.base.frames import Frames, as_frames, float_blocks, mean_frame, to_float
-from dtzoo.metrics.scores import matching
+from dtzoo.base.frames import Frames, as_frames, float_blocks, matching, mean_frame, to_float
 from dtzoo.models import Model
 
 Errors = dict[str, float]

@@ -59,7 +59,7 @@ def lag_differences(rows: Tensor, n_lags: int) -> Tensor:
 
 def _busiest_blocks(train: Tensor) -> list[tuple[slice, slice]]:
     """The rows and columns of the half of the blocks with the largest mean squared step."""
-    blocks = list(itertools.product(*map(_spans, train.shape[2:])))
+    blocks = list(itertools.product(_spans(train.shape[2]), _spans(train.shape[3])))
     motion = torch.stack([_luma(train, block).diff(dim=0).square_().mean() for block in blocks])
     order = motion.argsort(descending=True, stable=True).tolist()
     return [blocks[index] for index in order[: max(len(blocks) // 2, 1)]]

@@ -1,16 +1,18 @@
 """The scorecard. Error against the training frames rewards replay, so it compares statistics instead."""
 
-import math
-from collections.abc import Mapping
-
 import torch
 from torch import Tensor
 
 from dtzoo.base.errors import DataError
-from dtzoo.base.frames import Frames, as_frames, float_blocks, mean_frame, to_float
+from dtzoo.base.frames import Frames, as_frames, float_blocks, matching, mean_frame, to_float
+from dtzoo.metrics.learned import LearnedScore
+from dtzoo.metrics.ranking import cost, excused, is_alive
 from dtzoo.metrics.repetition import repetition_scores
+from dtzoo.metrics.tears import tear
 from dtzoo.ops.noise import normal, seeded
 from dtzoo.ops.pixels import energies, project
+
+__all__ = ["cost", "is_alive", "matching", "scorecard", "split", "steps"]
 
 _PATCH = (3, 5, 5)  # Frames, rows, columns.
 _N_PATCHES = 20_000
@@ -19,7 +21,12 @@ _TINY = 1e-12  # Added to both sides of a ratio, so that a still result of a sti
 
 
 def scorecard(
-    video: Frames, train: Frames, unseen: Frames | None = None, late: int | None = None, loop: bool = False
+    video: Frames,
+    train: Frames,
+    unseen: Frames | None = None,
+    late: int | None = None,
+    loop: bool = False,
+    learned: LearnedScore | None = None,
 ) -> dict[str, float]:
     """Score a synthesis against the frames that it was learned from, and real frames that it never saw.
 
@@ -38,20 +45,37 @@ def scorecard(
 
     - `freshness`: how far it stays from where it has been. Stutter lowers it.
     - `reach`: RMS deviation from its own mean frame. Using a sliver of the clip lowers it.
-    - `crispness`: mean squared spatial gradient of the dullest frame. A cross-fade lowers it.
+    - `crispness`: mean squared spatial gradient of the dullest frame. A cross-fade lowers it, and grain
+      raises it.
 
-    A series has no `detail`, `patch`, `reach` or `crispness`. It gets `spread`: RMS deviation from its own
-    mean, late ÷ train.
+    Two more need `unseen`.
+
+    - `tear`: how much worse than unseen footage the late frames match train, in the windows that match worst.
+    - `excused`: the part of the faults that unseen footage has too. `cost` takes it off.
+
+    A series has no `detail`, `patch`, `reach`, `crispness` or `tear`. It gets `spread`: RMS deviation from
+    its own mean, late ÷ train.
 
     Args:
         late: How many frames at the end of `video` count as late. By default, the second half.
         loop: Whether `video` is a loop, so that the step from its last frame to its first counts in `jump`.
+        learned: Adds the score `learned`, of the late frames.
     """
     train = as_frames(train, "training clip", min_frames=2)
     video = matching(video, train, "synthesis", min_frames=2)
     if late is not None and not 2 <= late <= len(video):
         raise DataError(f"late={late} must lie between 2 and the {len(video)} frames of the synthesis.")
-    tail = video[-(late or max(len(video) // 2, 2)) :]
+    unseen = None if unseen is None else matching(unseen, train, "unseen clip")
+    scores = _measure(video, train, unseen, late or max(len(video) // 2, 2), loop, learned)
+    if unseen is not None and len(unseen) > 1:
+        scores["excused"] = excused(scores, _measure(unseen, train, None, len(unseen), False, learned))
+    return scores
+
+
+def _measure(
+    video: Tensor, train: Tensor, unseen: Tensor | None, late: int, loop: bool, learned: LearnedScore | None
+) -> dict[str, float]:
+    tail = video[-late:]
     train_mean, tail_mean = mean_frame(train), mean_frame(tail)
     train_steps, video_steps = steps(train), steps(video)
     deviation = _deviation(train, train_mean)
@@ -65,29 +89,15 @@ def scorecard(
     scores["jump"] = _ratio(torch.cat([video_steps, seam]).max(), train_steps.max())
     scores["drift"] = float(_rms(tail_mean - train_mean) / (deviation + _TINY))
     if unseen is not None:
-        unseen = matching(unseen, train, "unseen clip")
         scores["novelty"] = _ratio(_novelty(tail, train, train_mean), _novelty(unseen, train, train_mean))
     if video.ndim == 4:
         scores["patch"] = _patch_distance(tail, train, train_mean)
-    return scores | repetition_scores(video, train)
-
-
-def is_alive(scores: Mapping[str, float]) -> bool:
-    """Whether `detail` (for a series, `spread`) and `motion` lie in 0.4–1.5, and `drift` is under 1."""
-    contrast = scores["detail" if "detail" in scores else "spread"]
-    return 0.4 <= contrast <= 1.5 and 0.4 <= scores["motion"] <= 1.5 and scores["drift"] < 1
-
-
-def cost(scores: Mapping[str, float]) -> float:
-    """A scorecard as one number to minimise. Unseen real footage costs about 0.2, and 0 is the least.
-
-    |ln detail| + |ln motion| + ln jump above 1 + drift above 0.5 + novelty below 1 + patch. Ratios count
-    between 1/100 and 100, so that one frozen run cannot swamp a mean.
-    """
-    logs = {name: math.log(min(max(value, 0.01), 100)) for name, value in scores.items()}
-    contrast = logs["detail" if "detail" in scores else "spread"]
-    excesses = [logs["jump"], scores["drift"] - 0.5, 1 - scores.get("novelty", 1), scores.get("patch", 0)]
-    return abs(contrast) + abs(logs["motion"]) + sum(max(excess, 0) for excess in excesses)
+    scores |= repetition_scores(video, train)
+    if video.ndim == 4 and unseen is not None:
+        scores["tear"] = tear(tail, train, unseen)
+    if learned:
+        scores["learned"] = learned(tail, train)
+    return scores
 
 
 def split(frames: Frames, train_share: float = 0.6, min_train: int = 2) -> tuple[Tensor, Tensor]:
@@ -100,17 +110,6 @@ def split(frames: Frames, train_share: float = 0.6, min_train: int = 2) -> tuple
             f"{len(frames) - cut} unseen, and {min_train} and 2 are needed. Use a longer clip."
         )
     return frames[:cut], frames[cut:]
-
-
-def matching(frames: Frames, reference: Tensor, name: str, min_frames: int = 1) -> Tensor:
-    """Checked `frames` on the device of `reference`, if their frames have its shape."""
-    frames = as_frames(frames, name, min_frames)
-    if frames.shape[1:] != reference.shape[1:]:
-        raise DataError(
-            f"The {name} has frames of shape {tuple(frames.shape[1:])}, which do not match "
-            f"{tuple(reference.shape[1:])}. Read both with the same size and colour."
-        )
-    return frames.to(reference.device)
 
 
 def steps(frames: Tensor) -> Tensor:

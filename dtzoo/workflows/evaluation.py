@@ -42,6 +42,8 @@ class Protocol(Settings):
         frames: How many frames to synthesize.
         measure: What to report beside the scorecard. `error` compares the synthesis with the clip frame by
             frame, and `compression` counts the bytes of a linear model.
+        learned, learned_weights: Whether to add the learned score, and the folder of its weights. By default
+            they come from the model hub.
     """
 
     train_share: float | None = Field(default=None, gt=0, le=1)
@@ -52,6 +54,8 @@ class Protocol(Settings):
     seed: Seed = 0
     horizons: list[Count] = Field(default=[1, 5, 10, 20], min_length=1)
     objective: Literal["cost", "mse"] = "cost"
+    learned: bool = False
+    learned_weights: str | None = None
     pictures: bool = True
     curves: bool = False
 
@@ -61,6 +65,10 @@ class Protocol(Settings):
         train = frames if share == 1 else metrics.split(frames, share, min_train)[0]
         train = train[: self.train_frames]
         return train, frames[len(train) :] if len(frames) - len(train) >= 2 else frames[:0]
+
+    def learned_score(self) -> metrics.LearnedScore | None:
+        """The learned score, if it is asked for. Naming its weights asks for it."""
+        return metrics.LearnedScore(self.learned_weights) if self.learned or self.learned_weights else None
 
     def start(self, frames: Tensor, train: Tensor) -> int:
         """The frame of the clip that the first synthesized frame stands for."""
@@ -96,6 +104,7 @@ def evaluate(
         )
     if protocol.measure == "compression":
         as_linear(model)
+    learned = protocol.learned_score() if train.ndim == 4 else None
     if folder and protocol.curves:
         _write_curves(model, train, expand(folder))
     with timing(seconds, "fit", device):
@@ -105,7 +114,7 @@ def evaluate(
         video = model.synthesize(protocol.frames, protocol.seed, history=history)
     with timing(seconds, "score", device):
         train = train.to(device)
-        results = _score(model, video, train, unseen.to(device), protocol)
+        results = _score(model, video, train, unseen.to(device), protocol, learned)
         if protocol.measure == "error":
             results["measure"] = _errors(video, clip.frames[start : start + len(video)].to(device), train)
         elif protocol.measure == "compression":
@@ -124,11 +133,17 @@ def evaluate(
 
 
 def _score(
-    model: Model[Any], video: Tensor, train: Tensor, unseen: Tensor, protocol: Protocol
+    model: Model[Any],
+    video: Tensor,
+    train: Tensor,
+    unseen: Tensor,
+    protocol: Protocol,
+    learned: metrics.LearnedScore | None,
 ) -> dict[str, Any]:
-    scores = metrics.scorecard(video, train, unseen if len(unseen) else None)
+    scores = metrics.scorecard(video, train, unseen if len(unseen) else None, learned=learned)
     results: dict[str, Any] = {
         "model": model.name,
+        "frame_shape": list(train.shape[1:]),
         "train_frames": len(train),
         "unseen_frames": len(unseen),
         "scores": scores,
@@ -138,7 +153,7 @@ def _score(
         "replay": metrics.replay_errors(model, train),
     }
     if len(unseen):
-        results["unseen_scores"] = metrics.scorecard(unseen, train, unseen, late=len(unseen))
+        results["unseen_scores"] = metrics.scorecard(unseen, train, unseen, len(unseen), learned=learned)
         results["held_out"] = held_out = metrics.prediction_errors(model, train, unseen, protocol.horizons)
         if protocol.objective == "mse":
             results["objective"] = statistics.fmean(errors["model"]["mse"] for errors in held_out.values())

@@ -8,6 +8,7 @@ from dtzoo import metrics
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import to_uint8
 from dtzoo.metrics import cost, is_alive, scorecard
+from dtzoo.metrics.ranking import excused
 from tests.clips import drifting_blobs, noisy_cycles
 from tests.metrics.footage import sparks
 
@@ -41,6 +42,36 @@ def test_each_score_catches_its_fault(fault):
     scores = scorecard(video, TRAIN, UNSEEN)
     assert low <= scores[name] <= high
     assert cost(scores) > cost(scorecard(REAL, TRAIN, UNSEEN))
+
+
+def test_unseen_footage_costs_nothing_however_it_differs_from_train():
+    calmer = 0.2 + 0.7 * (UNSEEN - 0.2)
+    scores = scorecard(calmer, TRAIN, calmer, late=len(calmer))
+    assert scores["excused"] > 1
+    assert cost(scores) == pytest.approx(0, abs=1e-9)
+    assert cost(scorecard(GHOSTED, TRAIN, calmer)) > 0.1
+
+
+@pytest.mark.parametrize(
+    ("ours", "real", "left"), [(0.9, 0.8, 1), (0.4, 0.8, 2), (1.25, 0.8, 1.25), (2, 1.6, 1.25)]
+)
+def test_a_fault_is_excused_only_in_the_direction_of_unseen_footage(ours, real, left):
+    scores = {"motion": ours, "excused": excused({"motion": ours}, {"motion": real})}
+    assert cost(scores) == pytest.approx(np.log(left))
+
+
+@pytest.mark.parametrize("name", ["freshness", "reach", "crispness", "tear", "learned"])
+def test_each_newer_score_counts_in_cost(name):
+    assert cost({name: 0.5}) >= 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::dtzoo.DtzooWarning")
+@pytest.mark.parametrize("name", ["benchmark/seawave.avi", "wild/campfire_night.mp4"])
+def test_a_smear_ranks_below_real_footage(data, name):
+    train, unseen = metrics.split(dtzoo.read_video(data / name, (120, 160), gray=True, frames=250).frames)
+    smear = scorecard(dtzoo.create_model("lds").fit(train).synthesize(1000), train, unseen)
+    assert cost(smear) > 0.1 + cost(scorecard(unseen, train, unseen, late=len(unseen)))
 
 
 def test_a_ghost_passes_detail_and_motion():
