@@ -10,9 +10,9 @@ from dtzoo.report.sections import Cell, Content, Section
 def markdown(title: str, content: Content, chart_file: str) -> str:
     """The text of `report.md`, which shows the chart from `chart_file` and leaves the videos to the page."""
     blocks = [f"# Report on {_code(printable(title))}", content.overview]
-    if content.results:
+    if content.ranking:
         blocks.append("The videos are in [report.html](report.html).")
-    for section in (*content.results, *content.jobs):
+    for section in (*content.ranking, *content.details):
         body = f"![{section.title}]({chart_file})" if section.has_chart else "\n".join(_table(section))
         blocks += [f"## {section.title}", section.note, body]
     return "\n\n".join(filter(None, blocks)) + "\n"

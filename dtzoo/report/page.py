@@ -12,7 +12,7 @@ from dtzoo.report.videos import Gallery
 _FOLDER = Path(__file__).parent
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 _VIDEO_NOTE = (
-    "Late frames of each model beside the original, lowest cost first. Scores miss tears and ghosts. "
+    "Late frames of each model beside the original, lowest cost first. Trust your eyes over the scores. "
     "The videos are excerpts: the jump where one starts again is not the model's."
 )
 
@@ -47,11 +47,11 @@ def page(title: str, content: Content, chart: str | None, galleries: list[Galler
             _add(section, "p", note)
         return section
 
-    for section in content.results:
+    for section in content.ranking:
         _fill(begin(section.title, section.note), section, chart)
     if galleries:
         _videos(begin("Videos", _VIDEO_NOTE), galleries)
-    for section in content.jobs:
+    for section in content.details:
         _fill(begin(section.title, section.note), section, chart)
     _add(body, "script", script)
     return f"<!doctype html>\n{tostring(root, encoding='unicode', method='html')}\n"

@@ -22,7 +22,7 @@ S = TypeVar("S", bound=Settings)
 UNKNOWN = "unknown"
 # These tell clips, seeds and devices apart, or change no figure, so they make no variant of a model.
 _NOT_OPTIONS = {"seed", "device", "data.path", "data.sample", "data.skeleton", "model.name"}
-_NOT_OPTIONS |= {"resume_folder", "pictures", "curves", "objective"}
+_NOT_OPTIONS |= {"resume_folder", "pictures", "curves", "objective", "learned_weights"}
 
 
 class Record(Settings):
@@ -41,6 +41,8 @@ class Record(Settings):
 
 class Errors(Settings):
     mse: float
+    psnr: float | None = None
+    ssim: float | None = None
 
 
 class Metrics(Settings):
@@ -50,6 +52,9 @@ class Metrics(Settings):
     unseen_scores: dict[str, float] | None = None
     held_out: dict[str, dict[str, Errors]] | None = Field(default=None, min_length=1)
     measure: dict[str, float] = Field(default_factory=dict)
+    frame_shape: list[int] = Field(default_factory=list)
+    train_frames: int | None = None
+    unseen_frames: int | None = None
     alive: bool
     cost: NonNegative
     fit_seconds: Positive
@@ -58,11 +63,15 @@ class Metrics(Settings):
 
     @property
     def quality(self) -> dict[str, float]:
-        """The cost, the scorecard, and the error on held-out frames averaged over the horizons."""
-        figures = {"cost": self.cost, **self.scores}
-        if self.held_out:
-            figures["mse"] = statistics.fmean(errors["model"].mse for errors in self.held_out.values())
-        return figures
+        """The cost, the scorecard, and the model's errors on held-out frames."""
+        return {"cost": self.cost, **self.scores, **self.errors("model")}
+
+    def errors(self, predictor: str) -> dict[str, float]:
+        """The held-out errors of `model`, `mean_frame` or `last_frame`, averaged over the horizons."""
+        found = (errors[predictor] for errors in (self.held_out or {}).values() if predictor in errors)
+        pairs = (pair for errors in found for pair in errors.model_dump(exclude_none=True).items())
+        by_name = grouped(pairs, lambda pair: pair[0])
+        return {name: statistics.fmean(value for _, value in pairs) for name, pairs in by_name.items()}
 
     @property
     def footage(self) -> dict[str, float]:
@@ -127,7 +136,8 @@ def read_runs(sweep: Path) -> list[Run]:
     if all(run.status == "unscored" for run in runs):
         raise FileError(
             f"'{sweep}' holds no job of `dtzoo evaluate` with scores. Run one such as "
-            "`dtzoo evaluate -m model=quilt,lds data.sample=water hydra.sweep.dir=sweep`, and name its folder."
+            "`dtzoo evaluate -m model=quilt,lds data.sample=water hydra.sweep.dir=sweep`, "
+            "and name its folder."
         )
     recorded = [run for run in runs if run.record]
     _name_clips(recorded)

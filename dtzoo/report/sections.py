@@ -4,7 +4,8 @@ import dataclasses
 import math
 from dataclasses import dataclass, field
 
-from dtzoo.report.runs import grouped, printable
+from dtzoo.report.definitions import DEFINITIONS
+from dtzoo.report.runs import Errors, Run, grouped, printable
 from dtzoo.report.summary import Devices, Entry, Estimate, Summary
 
 NOT_MEASURED = "not measured"
@@ -45,11 +46,11 @@ class Section:
 
 @dataclass(frozen=True)
 class Content:
-    """A line of counts, the sections on results, and those on how the jobs went."""
+    """A line of counts, the sections that stand above the videos, and those that stand below them."""
 
     overview: str
-    results: list[Section]
-    jobs: list[Section]
+    ranking: list[Section]
+    details: list[Section]
 
 
 def sections(summary: Summary) -> Content:
@@ -60,9 +61,10 @@ def sections(summary: Summary) -> Content:
     }
     sizes = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
     overview = f"{len(summary.done)} of {len(summary.runs)} jobs scored: {sizes}."
-    results = [make(summary) for make in (_leaderboard, _chart, _by_clip, _devices) if summary.entries]
-    jobs = [make(summary) for make in (_problems, _warnings, _machines)]
-    return Content(overview, results, [section for section in jobs if section.rows])
+    ranking = [_leaderboard(summary)] if summary.entries else []
+    results = (_chart, _by_clip, _prediction, _protocol, _definitions, _devices) if summary.entries else ()
+    details = [make(summary) for make in (*results, _problems, _warnings, _machines)]
+    return Content(overview, ranking, [section for section in details if section.rows or section.has_chart])
 
 
 def _leaderboard(summary: Summary) -> Section:
@@ -76,16 +78,14 @@ def _leaderboard(summary: Summary) -> Section:
             *map(_number, (entry.speed.fit_seconds, entry.speed.frames_per_second, entry.model_bytes / 1e6)),
         ]
 
-    figures = ["MSE" if name == "mse" else printable(name).capitalize() for name in summary.figures]
     rest = ["Alive", "Clips", "Fit (s)", "Frames/s", "MB"]
     footage = [_estimate(summary.footage.get(name), name, with_spread=False) for name in summary.figures]
     return Section(
         "Leaderboard",
-        "Ranked by cost, which sums up the scorecard: lower is better, and unseen real footage is the "
-        "yardstick. Scores are means over clips ± the standard deviation over seeds. MSE is that of "
-        "predicting held-out frames. Speeds and sizes are medians. A model that misses a clip, or has no "
-        "unseen frames, ranks last.",
-        _header("#", "Model", *figures, *rest),
+        "Ranked by cost: the faults that a model has beyond those of unseen real footage. Lower is "
+        "better. Scores are means over clips ± the standard deviation over seeds, and are defined below. "
+        "Speeds and sizes are medians. A model that misses a clip, or has no unseen frames, ranks last.",
+        _header("#", "Model", *map(_title, summary.figures), *rest),
         [row(rank, entry) for rank, entry in enumerate(summary.entries, 1)],
         [[Cell(""), Cell("unseen footage"), *footage, *[Cell("")] * len(rest)]] if summary.footage else [],
     )
@@ -109,6 +109,65 @@ def _by_clip(summary: Summary) -> Section:
     rows = [list(row) for row in zip(labels, *map(column, summary.clips), strict=True)]
     header = [Cell("Model"), *map(_foreign, summary.clips)]
     return Section("Cost by clip", "The lowest on each clip is bold.", header, rows)
+
+
+def _prediction(summary: Summary) -> Section:
+    def row(label: Cell, errors: dict[str, Estimate]) -> list[Cell]:
+        return [label, *(_estimate(errors.get(name), name) for name in summary.errors)]
+
+    entries = [entry for entry in summary.entries if "mse" in entry.quality]
+    guesses = {
+        "the mean frame": summary.errors_of("mean_frame"),
+        "the last frame": summary.errors_of("last_frame"),
+    }
+    return Section(
+        "Prediction",
+        "The errors of predicting unseen frames, as means over horizons and clips, above those of two "
+        "guesses that know nothing. They reward a cautious blur, so they do not count in the rank.",
+        _header("Model", *map(_title, summary.errors)),
+        [row(_foreign(summary.label(entry)), entry.quality) for entry in entries],
+        [row(Cell(name), errors) for name, errors in guesses.items() if errors],
+    )
+
+
+def _protocol(summary: Summary) -> Section:
+    def facts(run: Run) -> tuple[str, ...]:
+        result, history = run.result, run.options.get("history")
+        counts = (result.train_frames, result.unseen_frames, run.options.get("frames"))
+        return (
+            run.clip,
+            _frame(result.frame_shape),
+            *("–" if count is None else str(count) for count in counts),
+            {"None": "its own", "train": "after the fitted frames"}.get(
+                str(history), f"after frame {history}"
+            ),
+            ", ".join(result.held_out or "–"),
+        )
+
+    rows = [
+        [*map(_foreign, row), _foreign(", ".join(dict.fromkeys(run.seed for run in runs)))]
+        for row, runs in grouped(summary.done, facts).items()
+    ]
+    note = (
+        "Each model is fitted to a clip's first frames, and the next ones are kept unseen. The second half "
+        "of what it then synthesizes is scored against the fitted frames, and so are the unseen ones. "
+        "A horizon is how many frames ahead a prediction looks."
+    )
+    header = _header("Clip", "Frame", "Fitted", "Unseen", "Synthesized", "Start", "Horizons", "Seeds")
+    return Section("Protocol", note, header, rows)
+
+
+def _frame(shape: list[int]) -> str:
+    if len(shape) == 3:
+        return f"{shape[2]}×{shape[1]} {'grey' if shape[0] == 1 else 'colour'}"
+    return f"a series of {shape[0]}" if shape else "–"
+
+
+def _definitions(summary: Summary) -> Section:
+    shown = [name for name in (*summary.figures, "alive", *summary.errors) if name in DEFINITIONS]
+    rows = [list(map(Cell, (_title(name), *DEFINITIONS[name]))) for name in shown]
+    note = "“The clip” is the part that the model was fitted to."
+    return Section("What the scores mean", note, _header("Score", "Meaning", "Ideal"), rows)
 
 
 def _devices(summary: Summary) -> Section:
@@ -163,6 +222,10 @@ def _header(*titles: str) -> list[Cell]:
     return list(map(Cell, titles))
 
 
+def _title(name: str) -> str:
+    return name.upper() if name in Errors.model_fields else printable(name).capitalize()
+
+
 def _foreign(text: str) -> Cell:
     return Cell(printable(text), foreign=True)
 
@@ -180,8 +243,9 @@ def _number(value: float | None, unit: str = "") -> Cell:
 def _estimate(estimate: Estimate | None, name: str = "cost", with_spread: bool = True) -> Cell:
     if estimate is None:
         return Cell("–")
-    if name == "mse":  # Prediction has no noise, so seeds do not matter, but its scale is the clip's.
+    if name == "mse":  # Its scale is the clip's.
         return _number(estimate.mean)
+    with_spread &= name not in Errors.model_fields  # Prediction has no noise, so seeds do not matter.
     spread = f"±{estimate.spread:.2f}" if with_spread and estimate.spread is not None else ""
     return Cell(f"{estimate.mean:.2f}", estimate.mean, spread)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import fmean, median, variance
 
-from dtzoo.report.runs import Metrics, Run, grouped
+from dtzoo.report.runs import Errors, Metrics, Run, grouped
 
 
 @dataclass(frozen=True)
@@ -97,8 +97,9 @@ class Summary:
     Attributes:
         clips: Those on which some run finished.
         entries: Best first. One that misses a clip comes after all that do not, since its mean is no match.
-            So does one without unseen frames, whose cost leaves `novelty` out.
+            So does one without unseen frames, whose cost has no yardstick.
         footage: The scores of the real frames that no model saw, as a yardstick.
+        figures, errors: The names of the scores, and of the prediction errors, that some entry has.
     """
 
     def __init__(self, runs: list[Run]) -> None:
@@ -114,7 +115,12 @@ class Summary:
         by_model = grouped((run for entry in self.entries for run in entry.runs), lambda run: run.model)
         self.devices = [Devices.of(its_runs) for its_runs in by_model.values()]
         names = dict.fromkeys(name for entry in self.entries for name in entry.quality)
-        self.figures = sorted(names, key=lambda name: name == "mse")
+        self.figures = [name for name in names if name not in Errors.model_fields]
+        self.errors = [name for name in Errors.model_fields if name in names]
+
+    def errors_of(self, predictor: str) -> dict[str, Estimate]:
+        """The held-out errors of `mean_frame` or `last_frame`, which know nothing."""
+        return estimates(self.done, lambda metrics: metrics.errors(predictor))
 
     def label(self, entry: Entry) -> str:
         """The entry's model, and its device if the sweep has several."""

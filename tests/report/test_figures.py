@@ -22,6 +22,16 @@ def test_the_spread_is_over_seeds_and_not_over_clips(tmp_path):
     assert (row["clips"], row["seeds"], row["alive"], row["mse"]) == ("3", "4", "12", "0.02")
 
 
+def test_prediction_errors_are_means_over_horizons_beside_a_trivial_guess(tmp_path):
+    def errors(psnr):
+        return {"model": {"mse": 0.01, "psnr": psnr, "ssim": -0.5}, "mean_frame": {"mse": 0.04, "psnr": 14}}
+
+    add_job(tmp_path, held_out={"1": errors(30), "5": errors(20)})
+    write_report(tmp_path)
+    text = (tmp_path / "report.md").read_text("utf-8")
+    assert "| `lds` | 0.0100 | 25.00 | -0.50 |\n| the mean frame | 0.0400 | 14.00 | – |\n\n" in text
+
+
 def test_a_repeated_job_neither_weighs_more_nor_gives_a_spread(tmp_path):
     for clip, cost in [("a.mp4", 1), ("a.mp4", 1), ("b.mp4", 3)]:
         add_job(tmp_path, clip=clip, cost=cost)

@@ -56,6 +56,14 @@ def test_a_real_sweep_is_understood(real):
     assert "4 of 8 jobs scored: 2 models, 1 clip, 2 seeds." in (real / "out/report.md").read_text("utf-8")
 
 
+def test_the_report_states_its_protocol_and_defines_every_figure(real):
+    text = (real / "out/report.md").read_text("utf-8")
+    assert "| `blobs.mkv` | `24×16 grey` | `24` | `16` | `40` | `its own` | `1, 5, 10` | `0, 1` |" in text
+    figures = [name[:-3] for name in table(real / "out/leaderboard.csv")[0] if name.endswith("_sd")]
+    assert {"freshness", "reach", "crispness", "tear", "psnr", "ssim"} <= set(figures)
+    assert all(f"\n| {name} | " in text.lower() for name in figures)
+
+
 def test_the_page_plays_and_sorts_with_no_other_file(real, browser, tmp_path):  # noqa: F811
     (real / "out/report.html").rename(tmp_path / "alone.html")
     set_viewport(browser, 1300, 3000)
@@ -63,6 +71,7 @@ def test_the_page_plays_and_sorts_with_no_other_file(real, browser, tmp_path):  
     assert find(browser, "img").get_property("naturalWidth") > 0
     videos = browser.find_elements("css selector", "video")
     assert len(videos) == 3
+    assert videos[0].location["y"] < find(browser, "#cpu-against-cuda").location["y"]
     wait_for(browser, lambda: all(video.get_property("currentTime") > 0 for video in videos))
     assert "not measured" in texts(browser, "#cpu-against-cuda td")
     assert "'notes.mp4' is not a video" in find(browser, "#failed-and-unfinished-jobs").text
