@@ -6,4 +6,5 @@ defaults:
   - experiment: null
 
 checkpoint: null  # where to save the model; null is the run folder
+seed: 0           # for the models whose fit draws random numbers
 plots: true       # write plots of what was learned to the run folder

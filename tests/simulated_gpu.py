@@ -96,13 +96,16 @@ def check_placement(op, args, kwargs):
 
 
 def run_on_host(op, *args, **kwargs):
+    if op.overloadpacket is aten._has_compatible_shallow_copy_type:  # Only under a dispatch mode.
+        return type(args[0]) is type(args[1])
     check_placement(op, args, kwargs)
     host_args, host_kwargs = pytree.tree_map_only(SimulatedTensor, lambda value: value.host, (args, kwargs))
     target = host_kwargs.get("device")
-    if target is not None:
+    leaves = target is not None and target.type != DEVICE.type
+    if target is not None and not leaves:
         host_kwargs["device"] = torch.device("cpu")
     result = op(*host_args, **host_kwargs)
-    if target is not None and target.type == "cpu":
+    if leaves:
         return result
     if op.overloadpacket is aten.copy_:
         return args[0]
@@ -117,5 +120,10 @@ for factory in FACTORIES:
 LIBRARY.impl(
     "_copy_from",
     lambda source, target, non_blocking=False: run_on_host(aten.copy_.default, target, source),
+    "PrivateUse1",
+)
+LIBRARY.impl(
+    "_efficientzerotensor",  # Forward-mode derivatives start from it.
+    lambda *args, **kwargs: run_on_host(aten.zeros.default, *args, **kwargs),
     "PrivateUse1",
 )

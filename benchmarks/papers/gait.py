@@ -59,7 +59,7 @@ def main() -> None:
     rows = []
     for file, name in itertools.product(WALKS, MODELS):
         clip = dtzoo.read_motion(data_folder() / "mocap" / file)
-        real, model = reopened(clip.frames, clip), configured(name).fit(clip.frames)
+        real, model = reopened(clip.frames, clip), configured(name).fit(clip.frames, common_unit=True)
         runs = [compare(reopened(model.synthesize(1000, seed), clip), real) for seed in SEEDS]
         worst = {key: max(run[key] for run in runs) for key in runs[0]}
         rows.append({"walk": file, "model": name, "real_period": period(real), **worst})

@@ -43,10 +43,10 @@ def resumable(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job) -
     monitor.forget()
 
 
-def fit(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job) -> None:
+def fit(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job, seed: int = 0) -> None:
     """Fit `model`, and say how long it took."""
     with resumable(model, clip, config, job) as monitor, job.timing("fit"):
-        workflows.train(model, clip, monitor)
+        workflows.train(model, clip, monitor, seed=seed)
     shape = "×".join(map(str, clip.frames.shape))
     log.info(
         "Fitted %s to %s values in %.1f s on %s", model.name, shape, job.record["seconds"]["fit"], job.device

@@ -14,7 +14,7 @@ def run(config: dict[str, Any], job: Job) -> None:
     check_writable(checkpoint, source=config["data"]["path"])
     model = new_model(config, job)
     clip = read_data(config, job)
-    fit(model, clip, config, job)
+    fit(model, clip, config, job, config["seed"])
     model.save(checkpoint)
     job.wrote("the checkpoint", checkpoint)
     if config["plots"] and (diagnostics := model.diagnostics(clip.frames)):

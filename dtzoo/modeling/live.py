@@ -6,6 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from dtzoo.base.isolation import plain_torch
 from dtzoo.modeling.model import Model
 from dtzoo.ops.noise import seeded
 
@@ -18,7 +19,8 @@ class Live:
         self._original = self._edited = model
         self._controls: dict[str, Any] = {}
         self._generator = seeded(seed)
-        self._state = model._start(self._generator)
+        with plain_torch(model.device):
+            self._state = model._start(self._generator)
 
     def edit(self, controls: Mapping[str, Any]) -> None:
         """Go on from the present state under `controls`, which replace any earlier ones."""
@@ -28,5 +30,6 @@ class Live:
     @torch.no_grad()
     def advance(self, n_frames: int) -> Tensor:
         """The next `n_frames`, in the layout and dtype of the clip."""
-        frames, self._state = self._edited._advance(self._state, n_frames, self._generator)
-        return self._edited._finish(frames)
+        with plain_torch(self._edited.device):
+            frames, self._state = self._edited._advance(self._state, n_frames, self._generator)
+            return self._edited._finish(frames)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -17,9 +18,11 @@ from dtzoo.base.devices import allocate, free_memory
 from dtzoo.base.errors import DataError, NotFittedError, UnsupportedError
 from dtzoo.base.files import PathLike
 from dtzoo.base.frames import DEFAULT_FPS, Clip, Frames, as_frames, first_frames, rechunk, to_float, to_uint8
+from dtzoo.base.isolation import isolated
 from dtzoo.modeling.diagnostics import Diagnostic
 from dtzoo.modeling.learned import Learned
 from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.units import Units
 from dtzoo.ops.noise import seeded
 from dtzoo.prepare.masks import freeze_outside, soft_mask
 
@@ -27,6 +30,7 @@ State = TypeVar("State")
 
 _BLOCK_FRAMES = 64
 _BLOCK_VALUES = 2**28
+_FACTS = "_extra_state"  # Torch's key for what `get_extra_state` returns.
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,14 @@ class Model(Learned, ABC, Generic[State]):
 
     A method implements `_fit`, and three steps over a running `State` of its own: `_start`, `_observe` and
     `_advance`. It may add `_loop`, `_edit`, `_upgrade`, `sliders` and `diagnostics`. Checks, seeds, chunks,
-    dtypes, masks and checkpoints are handled here.
+    dtypes, units, masks and checkpoints are handled here. Every public method, a subclass's too, runs apart
+    from the caller's torch settings: see `plain_torch`.
 
     Attributes:
         arguments: What the constructor was called with, defaults included.
         fps: The frame rate of the clip.
+        fit_seed: The seed that `fit` was given, for a `_fit` that draws random numbers.
+        standardize: Whether the method sees each variable of a series with mean 0 and deviation 1.
         metadata: JSON-serialisable facts that travel with the checkpoint, such as a skeleton.
         template: No frames, but the frame shape and dtype of the clip, on the model's device.
     """
@@ -63,6 +70,7 @@ class Model(Learned, ABC, Generic[State]):
 
     arguments: dict[str, Any]
     template: Tensor
+    standardize = True
 
     def __init__(self) -> None:
         super().__init__()
@@ -71,6 +79,14 @@ class Model(Learned, ABC, Generic[State]):
         self.learns("template")
         self.fps = DEFAULT_FPS
         self.metadata: dict[str, Any] = {}
+        self.fit_seed, self.units = 0, Units()
+        self.register_load_state_dict_pre_hook(_complete)
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for name, method in list(vars(cls).items()):
+            if inspect.isfunction(method) and not name.startswith("_"):
+                setattr(cls, name, isolated(method))
 
     # What a method implements
 
@@ -153,7 +169,7 @@ class Model(Learned, ABC, Generic[State]):
     @property
     def nbytes(self) -> int:
         """The size of the learned state, which is that of a checkpoint without its header."""
-        return sum(tensor.nbytes for tensor in self.state_dict().values())
+        return sum(tensor.nbytes for name, tensor in self.state_dict().items() if name != _FACTS)
 
     @property
     def block_size(self) -> int:
@@ -170,11 +186,27 @@ class Model(Learned, ABC, Generic[State]):
         """The names that `edit` takes."""
         return list(inspect.signature(cls._edit).parameters)[1:]
 
+    @isolated
     @checked
-    def fit(self, frames: Frames, *, fps: Positive = DEFAULT_FPS, monitor: Monitor | None = None) -> Self:
-        """Learn from a video or a series, on the model's device, and return the model."""
+    def fit(
+        self,
+        frames: Frames,
+        *,
+        fps: Positive = DEFAULT_FPS,
+        monitor: Monitor | None = None,
+        seed: Seed = 0,
+        common_unit: bool = False,
+    ) -> Self:
+        """Learn from a video or a series, on the model's device, and return the model.
+
+        Args:
+            seed: One seed gives one model. A fit that draws no random numbers is the same for every seed.
+            common_unit: The variables of a series share a unit, as a skeleton's angles do, so one that moves
+                more matters more. By default all matter alike, whatever their units and offsets.
+        """
         clip = self._accept(frames)
-        self._take_layout(clip, fps)
+        self._take_layout(clip, fps, common_unit)
+        self.fit_seed = seed
         try:
             with torch.no_grad():
                 self._fit(self._working(clip), monitor or Monitor())
@@ -183,6 +215,7 @@ class Model(Learned, ABC, Generic[State]):
             raise
         return self
 
+    @isolated
     @checked
     def synthesize(
         self,
@@ -197,6 +230,7 @@ class Model(Learned, ABC, Generic[State]):
         chunks = self.stream(seed, n_frames=n_frames, loop=loop, mask=mask, history=history)
         return self._gather(chunks, n_frames)
 
+    @isolated
     @checked
     def stream(
         self,
@@ -235,6 +269,7 @@ class Model(Learned, ABC, Generic[State]):
             chunks = freeze_outside(chunks, soft_mask(mask, self.frame_shape[1:], self.device))
         return rechunk(chunks, chunk_size) if chunk_size else chunks
 
+    @isolated
     @checked
     def predict(self, history: Frames, n_frames: Count) -> Tensor:
         """The noise-free continuation of `history`."""
@@ -245,6 +280,7 @@ class Model(Learned, ABC, Generic[State]):
         """Calling a model predicts."""
         return self.predict(history, n_frames)
 
+    @isolated
     def edit(self, **controls: Any) -> Self:
         """A new model with `controls` applied. It shares all unchanged tensors with this one."""
         self.check_controls(controls)
@@ -286,6 +322,17 @@ class Model(Learned, ABC, Generic[State]):
                     f"The model '{cls.name}' has no control '{name}'. Its controls: {known}."
                 )
 
+    def get_extra_state(self) -> Tensor:
+        """The entry of `state_dict` for all that is no tensor, as the bytes of a JSON text."""
+        edited = {name: self.arguments[name] for name in self.controls() if name in self.arguments}
+        facts = {"fps": self.fps, "metadata": self.metadata, "fit_seed": self.fit_seed, "arguments": edited}
+        return torch.frombuffer(bytearray(json.dumps(facts).encode()), dtype=torch.uint8).to(self.device)
+
+    def set_extra_state(self, state: Tensor) -> None:
+        facts = json.loads(state.cpu().numpy().tobytes())
+        self.fps, self.metadata, self.fit_seed = facts["fps"], facts["metadata"], facts["fit_seed"]
+        self.arguments.update(facts["arguments"])
+
     def extra_repr(self) -> str:
         return ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
 
@@ -304,14 +351,15 @@ class Model(Learned, ABC, Generic[State]):
             )
         return clip
 
-    def _take_layout(self, clip: Tensor, fps: float) -> None:
+    def _take_layout(self, clip: Tensor, fps: float, common_unit: bool = False) -> None:
         self.template = torch.empty((0, *clip.shape[1:]), dtype=clip.dtype, device=self.device)
         self.fps, self.metadata = fps, {}
+        self.units.fit(clip, self.standardize and not common_unit)
 
     def _working(self, frames: Tensor) -> Tensor:
-        """`frames` on the model's device. Series are small and often badly scaled, so they become float64."""
+        """`frames` on the model's device. A series becomes float64, in standard units."""
         frames = frames.to(self.device).contiguous()
-        return frames.double() if frames.ndim == 2 else frames
+        return self.units.remove(frames.double()) if frames.ndim == 2 else frames
 
     def _matching(self, frames: Frames, name: str = "history") -> Tensor:
         """Checked frames in the working form, if they have the shape that the model was fitted on."""
@@ -337,7 +385,7 @@ class Model(Learned, ABC, Generic[State]):
         frames = frames.reshape(-1, *self.frame_shape)
         if self.template.dtype == torch.uint8:
             return to_uint8(frames)
-        frames = to_float(frames, self.template.dtype)
+        frames = to_float(self.units.restore(frames), self.template.dtype)
         return frames.clamp(0, 1) if self.is_video else frames
 
     def _gather(self, chunks: Iterator[Tensor], n_frames: int) -> Tensor:
@@ -355,3 +403,10 @@ class Model(Learned, ABC, Generic[State]):
             raise NotFittedError(
                 f"This '{self.name}' model has not been fitted. Call `fit`, or `dtzoo.load`."
             )
+
+
+def _complete(model: Model[Any], state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Let a state from before there were units and facts load. Its series stay in their own units."""
+    for name, tensor in Units().state_dict(prefix=f"{prefix}units.").items():
+        state.setdefault(name, tensor)
+    state.setdefault(prefix + _FACTS, model.get_extra_state())

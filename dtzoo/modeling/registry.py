@@ -15,6 +15,7 @@ from dtzoo.base.checks import check_arguments, check_names, checked, unknown
 from dtzoo.base.devices import resolve_device
 from dtzoo.base.errors import CheckpointError, OptionError
 from dtzoo.base.files import PathLike
+from dtzoo.base.isolation import plain_torch
 from dtzoo.modeling.model import Model
 
 M = TypeVar("M", bound=Model[Any])
@@ -35,7 +36,8 @@ def register_model(name: str) -> Callable[[type[M]], type[M]]:
             bound = signature.bind(self, *args, **kwargs)
             bound.apply_defaults()
             arguments = check_arguments(construct, bound.arguments)
-            construct(self, **arguments)
+            with plain_torch():
+                construct(self, **arguments)
             self.arguments = arguments
 
         cls.__init__ = init  # type: ignore[method-assign, assignment]

@@ -11,6 +11,7 @@ from dtzoo.base.errors import DataError
 from dtzoo.base.frames import DEFAULT_FPS, Frames
 from dtzoo.modeling.linear import LinearModel
 from dtzoo.modeling.linear_dynamics import Estimator, LinearDynamics
+from dtzoo.modeling.model import Model
 from dtzoo.modeling.registry import register_model
 from dtzoo.modeling.subspace import Subspace, choose_order
 from dtzoo.ops.pca import Components, pca
@@ -52,18 +53,18 @@ class LDS(LinearModel):
             raise DataError(
                 "A batch needs one or more clips of one shape and dtype. Fit the others one by one."
             )
-        rows = torch.stack([self._working(clip) for clip in accepted]).flatten(2)
+        models = [type(self)(**self.arguments).to(self.device) for _ in accepted]
+        for model, clip in zip(models, accepted, strict=True):
+            model._take_layout(clip, fps)
+        rows = torch.stack(list(map(Model._working, models, accepted))).flatten(2)
 
         def order(singular_values: Tensor) -> int:
             return choose_order(singular_values, rows.shape[1:], self.n_states, self.energy)
 
-        models = []
-        for mean, basis, states, values in zip(*pca(rows, lambda batch: max(map(order, batch))), strict=True):
+        components = pca(rows, lambda batch: max(map(order, batch)))
+        for model, mean, basis, states, values in zip(models, *components, strict=True):
             n = order(values)
-            model = type(self)(**self.arguments).to(self.device)
-            model._take_layout(accepted[0], fps)
             model._fit_dynamics(model.subspace.adopt(Components(mean, basis[:n], states[:, :n], values)))
-            models.append(model)
         return models
 
     def _fit_states(self, clip: Tensor) -> Tensor:

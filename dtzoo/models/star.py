@@ -82,7 +82,7 @@ class STAR(Model[Tensor]):
         """Standardised space-time windows `(N, C, depth, side, side)` at fixed random places."""
         t, y, x = (
             torch.randint(size - extent + 1, (_N_SAMPLES, 1, 1, 1), generator=generator).to(clip.device)
-            for generator in [seeded(0)]
+            for generator in [seeded(self.fit_seed)]
             for size, extent in zip((len(clip), *clip.shape[2:]), (depth, side, side), strict=True)
         )
         steps = torch.arange(max(depth, side), device=clip.device)

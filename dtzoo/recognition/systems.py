@@ -27,6 +27,8 @@ def identify(clips: Tensor, n_states: int) -> Features:
 def of_model(model: LDS, device: torch.device) -> Features:
     """The system of a fitted model, as a batch of one. Of a stacked AR(p) state, C reads the newest part."""
     basis, transition = model.subspace.basis.to(device), model.dynamics.transition.to(device)
+    if len(deviations := model.units.deviations):  # Clips are compared in their own units.
+        basis = basis * deviations.to(device)
     system = padded({"basis": basis[None], "transition": transition[None].double()}, len(transition))
     return _rebased(system, frame_weights(system["basis"]))
 

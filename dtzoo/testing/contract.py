@@ -1,10 +1,12 @@
 """What every registered model must do."""
 
+import contextlib
 import functools
 import inspect
 import itertools
 import random
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -28,7 +30,33 @@ CLIPS = {
 }
 CPU = torch.device("cpu")
 FPS = 12.5
+UNIT_GAP = 1e-3  # In a series that varies by about 1: an iterative fit may magnify rounding.
 DEVICE_GAP = 0.5  # Grey levels, on average: devices may round differently, and no more.
+
+
+@contextlib.contextmanager
+def _setting(read: Callable[[], Any], write: Callable[[Any], None], value: Any) -> Iterator[None]:
+    before = read()
+    write(value)
+    try:
+        yield
+        assert read() == value, "The caller's setting was not put back."
+    finally:
+        write(before)
+
+
+@contextlib.contextmanager
+def _training_code(device: torch.device) -> Iterator[None]:
+    """The settings that a training script may have, all at once."""
+    with (
+        torch.inference_mode(),
+        torch.autocast("cuda" if device.type == "cuda" else "cpu"),
+        _setting(torch.get_default_dtype, torch.set_default_dtype, torch.float64),
+        _setting(torch.get_float32_matmul_precision, torch.set_float32_matmul_precision, "medium"),
+        _setting(torch.get_deterministic_debug_mode, torch.set_deterministic_debug_mode, 2),
+    ):
+        yield
+
 
 every_layout = pytest.mark.parametrize("layout", CLIPS)
 may_warn = pytest.mark.filterwarnings("ignore::dtzoo.DtzooWarning")
@@ -94,6 +122,30 @@ class ModelContract:
             assert torch.equal(torch.cat(chunks), video[: 150 // size * size])
         assert not torch.equal(model.synthesize(150, seed=4), video)
 
+    def test_the_callers_torch_settings_change_nothing(self, device: torch.device) -> None:
+        def results(model: Model[Any]) -> list[torch.Tensor]:
+            looped = [model.synthesize(9, loop=True)] if model.can_loop else []
+            return [next(model.stream(seed=1)), model.predict(CLIPS["colour"][:20], 3), *looped]
+
+        expected = results(self.fitted("colour", device))
+        with _training_code(device), contextlib.nullcontext() if device == CPU else _RepeatableOnCuda():
+            model = self.create().to(device).fit(CLIPS["colour"], seed=0)
+            inside = results(model)
+        assert all(map(torch.equal, inside, expected))
+        assert torch.equal(next(model.stream(seed=1)), expected[0])
+
+    def test_a_variables_unit_and_offset_change_nothing_else(self) -> None:
+        if not model_class(self.name).takes_series:
+            pytest.skip("a video model")
+        clip = CLIPS["series"].double()
+        scale, offset = clip.new_tensor([1e5, 1e-4, 3, 1]), clip.new_tensor([9e6, 0, -500, 0])
+        plain, other = self.create().fit(clip), self.create().fit(clip * scale + offset)
+        for made, expected in [
+            (other.synthesize(30), plain.synthesize(30)),
+            (other.predict(clip[:40] * scale + offset, 5), plain.predict(clip[:40], 5)),
+        ]:
+            torch.testing.assert_close((made - offset) / scale, expected, rtol=0, atol=UNIT_GAP)
+
     def test_prediction_is_free_of_noise(self) -> None:
         model = self.fitted()
         state = model._observe(CLIPS["colour"][:25])
@@ -117,6 +169,7 @@ class ModelContract:
     def test_state_dict_moves_between_devices_and_casts_change_nothing(self, device: torch.device) -> None:
         model, moved = self.fitted(), self.create()
         moved.load_state_dict(model.state_dict())
+        assert moved.fps == FPS
         moved.to(device).half()
         difference = moved.synthesize(5, seed=2).cpu().float() - model.synthesize(5, seed=2).float()
         assert difference.abs().mean() < DEVICE_GAP
@@ -165,7 +218,11 @@ class ModelContract:
         changed = _slide(model, lambda slider: (slider.neutral + slider.high) / 2)
         changed.save(tmp_path / "edited.safetensors")
         loaded = load(tmp_path / "edited.safetensors", device)
-        assert torch.equal(loaded.synthesize(10), changed.synthesize(10))
+        copied = self.create().to(device)
+        copied.load_state_dict(changed.state_dict())
+        for other in (loaded, copied):
+            assert other.arguments == changed.arguments
+            assert torch.equal(other.synthesize(10), changed.synthesize(10))
         assert torch.equal(model.synthesize(10), video)
 
     def test_mistakes_name_their_cause(self) -> None:
@@ -192,6 +249,21 @@ class _NoRandomDraws(TorchDispatchMode):
 
     def __torch_dispatch__(self, op: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         assert torch.Tag.nondeterministic_seeded not in op.tags, f"{op} drew noise without a generator."
+        return op(*args, **(kwargs or {}))
+
+
+class _RepeatableOnCuda(TorchDispatchMode):
+    """Fails at an operation off the CPU that `use_deterministic_algorithms(True)` refuses on CUDA."""
+
+    _REFUSED = re.compile(
+        r"aten\.(histc|put_?|max_unpool\dd|(nan)?median\.dim|nll_loss2d_forward|(avg_pool3d|_?adaptive_\w+"
+        r"|fractional_\w+|grid_sampler_\dd|reflection_pad\dd|_?upsample_(bi|tri)?(linear|cubic)\w+)_backward)\b"
+    )
+
+    def __torch_dispatch__(self, op: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        weighted_count = op is torch.ops.aten.bincount.default and len(args) > 1 and args[1] is not None
+        if weighted_count or self._REFUSED.match(str(op)):
+            assert args[0].device.type == "cpu", f"{op} has no repeatable form on CUDA."
         return op(*args, **(kwargs or {}))
 
 

@@ -108,7 +108,7 @@ def evaluate(
     if folder and protocol.curves:
         _write_curves(model, train, expand(folder))
     with timing(seconds, "fit", device):
-        training.train(model, dataclasses.replace(clip, frames=train), monitor)
+        training.train(model, dataclasses.replace(clip, frames=train), monitor, seed=protocol.seed)
     with timing(seconds, "synthesize", device):
         history = clip.frames[:start] if start else None
         video = model.synthesize(protocol.frames, protocol.seed, history=history)

@@ -36,7 +36,7 @@ def test_recovers_the_poles_and_covariances_of_a_known_system(estimator):
     model = LDS(estimator=estimator, energy=1).fit(observed(8000))
     assert np.sort_complex(model.dynamics.poles.numpy()) == pytest.approx(np.sort_complex(POLES), abs=0.02)
     noise = NOISE_FACTOR @ NOISE_FACTOR.T
-    found = (model.subspace.basis.T @ model.dynamics.noise_factor).numpy()
+    found = ((model.subspace.basis * model.units.deviations).T @ model.dynamics.noise_factor).numpy()
     assert relative_gap(found @ found.T, OBSERVATION @ noise @ OBSERVATION.T) < 0.05
     stationary = OBSERVATION @ scipy.linalg.solve_discrete_lyapunov(TRANSITION, noise) @ OBSERVATION.T
     assert relative_gap(np.cov(model.synthesize(10_000).T), stationary) < 0.15

@@ -121,7 +121,7 @@ class Movetons(Model[Playing]):
             sources, tracks = self.sources, analysis.tracks
             sources.fit(tracks, analysis.n_frames, self._size, self.max_seeds, self.own_drift, self.bursts)
             # Cables cut short by the clip's ends bias the birth rate, so it is set from the observed count.
-            count, horizon = self._population().census(seeded(0))
+            count, horizon = self._population().census(seeded(self.fit_seed))
             sources.rates *= len(tracks.cable) / analysis.n_frames / max(count, 1e-3)
             sources.horizon = torch.tensor(horizon)
         self.to(clip.device)
@@ -129,7 +129,7 @@ class Movetons(Model[Playing]):
     def _analyse(
         self, clip: Tensor, dynamics: Dynamics, templates: Templates, monitor: Monitor
     ) -> pictures.Analysis:
-        generator = seeded(0)
+        generator = seeded(self.fit_seed)
         coding = encode(
             self._foreground(clip), self.pursuit, self.max_bases, self.temperature, generator, monitor
         )

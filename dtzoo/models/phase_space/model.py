@@ -181,7 +181,8 @@ class PhaseSpace(Model[State]):
                 remainder = remainder * shares[-1]
             if self.reads_last:
                 frames, ahead = realign(frames, self._windows(), ahead)
-            chunks.append(self._finish(self.bounds(frames) if generator else frames))
+            frames = self.bounds(frames) if generator else frames
+            chunks.append(self._finish(frames) if self.is_video else frames)
         if remainder is not None and not remainder.abs().max() > 1e-20:
             remainder = None
         return torch.cat(chunks), State(attractor, regression, orbit, remainder, ahead)
