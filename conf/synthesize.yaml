@@ -15,8 +15,8 @@ mask: null        # an image; the video is frozen where it is black
 
 # null leaves a control alone. `dtzoo models NAME` lists those of a model.
 edit:
-  speed: null       # linear models (-3 to 3), movetons
-  intensity: null   # linear models: amplitude of the motion
+  speed: null       # linear models (-3 to 3), movetons, spectral
+  intensity: null   # linear models, spectral: amplitude of the motion
   scales: null      # linear models: [coarse, medium, fine], or one weight for each state
   gains: null       # linear models: [red, green, blue]
   variety: null     # quilt: 0 is coherent, 1 is varied
@@ -24,3 +24,6 @@ edit:
   birth_map: null   # movetons: an image, white where particles are born
   direction: null   # movetons: degrees
   sketch: null      # movetons: draw particles as strokes
+  size: null        # spectral: [height, width] of the canvas
+  mix: null         # spectral: the checkpoint of another texture
+  mix_share: null   # spectral: how far to go towards it, 0 to 1

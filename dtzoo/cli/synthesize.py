@@ -62,4 +62,4 @@ def _output(config: dict[str, Any], job: Job, like: Clip) -> Path:
 
 
 def main() -> None:
-    launch("synthesize", run, path_keys=["checkpoint", "output", "mask", "edit.birth_map"])
+    launch("synthesize", run, path_keys=["checkpoint", "output", "mask", "edit.birth_map", "edit.mix"])
