@@ -6,7 +6,7 @@ BIN := .venv/bin
 # The shell reads CLIP from the environment, so any file name works.
 export CLIP
 demo: .venv/.base
-	if [ -n "$$CLIP" ]; then clip="data.path=$$CLIP"; else clip=data.sample=water; fi; \
+	if [ -n "$$CLIP" ]; then clip="data.path=$$CLIP"; else clip=data.sample=handheld; fi; \
 	$(BIN)/dtzoo synthesize "$$clip" output=demo.mp4
 
 test: .venv/.dev

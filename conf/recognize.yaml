@@ -7,6 +7,7 @@ data:               # data.path is a folder with a folder of clips for each clas
   size: [48, 48]
   gray: true
   frames: 75
+  steady: false
 
 index: null         # with data.path, where to save the index; without, the index to load
 query: null         # a clip to look up

@@ -11,11 +11,11 @@ frames: 500
 seed: 0
 fps: null         # null keeps the clip's rate
 loop: false       # make the last frame flow into the first
-mask: null        # an image; the video is frozen where it is black
+mask: null        # an image, black where the video is frozen; or auto, to freeze what hardly moves
 
 # null leaves a control alone. `dtzoo models NAME` lists those of a model.
 edit:
-  speed: null       # linear models (-3 to 3), movetons, spectral
+  speed: null       # quilt (0 to 8), linear models (-3 to 3), movetons, spectral
   intensity: null   # linear models, spectral: amplitude of the motion
   scales: null      # linear models: [coarse, medium, fine], or one weight for each state
   gains: null       # linear models: [red, green, blue]

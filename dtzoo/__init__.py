@@ -8,6 +8,7 @@ from dtzoo.base.version import __version__
 from dtzoo.io import read_video, write_video
 from dtzoo.mocap import read_motion, write_motion
 from dtzoo.models import Model, create_model, list_models, load, register_model
+from dtzoo.prepare.steadying import steady
 
 __all__ = [
     "Clip",
@@ -23,6 +24,7 @@ __all__ = [
     "read_video",
     "recognition",
     "register_model",
+    "steady",
     "write_motion",
     "write_video",
 ]

@@ -5,4 +5,5 @@ gray: false
 start: 0        # the first frame to read
 frames: null    # how many to read at most; null reads all
 crop: null      # [top, left, height, width], cut before resizing
+steady: auto    # lock the background of handheld footage: auto, true or false
 skeleton: null  # the .asf of an .amc file, if it does not lie beside it

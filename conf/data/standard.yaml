@@ -6,3 +6,4 @@ defaults:
 size: [120, 160]
 gray: true
 frames: 250
+steady: false

@@ -25,6 +25,7 @@ model:
 data:
   size: [114, 170]
   frames: 120
+  steady: false
 
 train_share: 1
 history: 24  # The longest window.

@@ -7,6 +7,7 @@ defaults:
 
 data:
   frames: 500
+  steady: false
 
 history: 100  # The longest window.
 frames: 1500

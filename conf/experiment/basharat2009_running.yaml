@@ -6,6 +6,7 @@ defaults:
 
 data:
   frames: 137
+  steady: false
 
 train_frames: 100
 history: 49

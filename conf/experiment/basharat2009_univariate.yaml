@@ -6,3 +6,6 @@ defaults:
 
 model:
   multivariate: false
+
+data:
+  steady: false

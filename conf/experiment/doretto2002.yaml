@@ -11,6 +11,7 @@ model:
   estimator: least_squares
 data:
   frames: 150
+  steady: false
 
 train_share: 1
 frames: 300

@@ -17,3 +17,6 @@ model:
 
 train_frames: 150
 history: 2
+
+data:
+  steady: false

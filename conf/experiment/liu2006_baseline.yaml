@@ -9,3 +9,6 @@ model:
   estimator: least_squares
 
 train_frames: 150
+
+data:
+  steady: false

@@ -10,6 +10,7 @@ model:
   n_states: 12
 data:
   frames: 500
+  steady: false
 
 train_frames: 500
 frames: 1000

@@ -10,3 +10,4 @@ data:
   size: [115, 170]
   gray: true
   frames: 120
+  steady: false

@@ -9,6 +9,7 @@ model:
 data:
   size: [100, 150]
   gray: false
+  steady: false
 
 train_frames: 200
 history: 1

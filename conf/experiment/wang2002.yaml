@@ -12,3 +12,4 @@ model:
   max_seeds: 1000000
 data:
   frames: 30
+  steady: false

@@ -14,3 +14,4 @@ data:
   size: [120, 160]
   gray: true
   frames: 250
+  steady: false

@@ -32,7 +32,7 @@ def read_data(config: dict[str, Any], job: Job) -> Clip:
     """The clip that `config` describes."""
     names = {key: str(name) for key in ("path", "sample") if (name := config["data"][key])}
     with job.timing("read"):
-        return workflows.read_data(**config["data"] | names, monitor=job.bars)
+        return workflows.read_data(**config["data"] | names, device=job.device, monitor=job.bars)
 
 
 @contextlib.contextmanager

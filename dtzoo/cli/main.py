@@ -7,6 +7,7 @@ from dtzoo.base.checks import unknown
 from dtzoo.base.version import __version__
 
 COMMANDS = {
+    "loop": "turn a clip into a seamless loop",
     "train": "learn a model from a clip and save a checkpoint",
     "synthesize": "make new frames from a checkpoint, or straight from a clip",
     "evaluate": "fit on part of a clip and score the model against the rest",

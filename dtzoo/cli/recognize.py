@@ -5,7 +5,7 @@ from typing import Any
 
 from torch import Tensor
 
-from dtzoo.base.checks import Count, Settings
+from dtzoo.base.checks import Count, Settings, check_arguments
 from dtzoo.base.errors import OptionError
 from dtzoo.base.files import check_writable, existing, write_table
 from dtzoo.base.frames import as_frames
@@ -14,9 +14,11 @@ from dtzoo.cli.hydra_app import launch
 from dtzoo.cli.job import Job
 from dtzoo.io.classes import Labelled, read_classes
 from dtzoo.modeling.diagnostics import Counts
+from dtzoo.prepare.steadying import steady
 from dtzoo.recognition import Recognizer
 from dtzoo.recognition.inputs import MIN_FRAMES
 from dtzoo.viz.plots import write_plot
+from dtzoo.workflows import read_data
 from dtzoo.workflows.clips import read_clip
 
 _THESIS_METRICS = ("geodesic", "subspace_angle", "martin")
@@ -62,7 +64,10 @@ def run(config: dict[str, Any], job: Job) -> None:
 
 
 def _read(path: Path, options: dict[str, Any]) -> Tensor:
-    return as_frames(read_clip(path, **options).frames, f"clip '{path}'", MIN_FRAMES)
+    options = dict(options)
+    steadies = check_arguments(read_data, {"steady": options.pop("steady")})["steady"]
+    frames = as_frames(read_clip(path, **options).frames, f"clip '{path}'", MIN_FRAMES)
+    return steady(frames) if steadies and frames.ndim == 4 else frames
 
 
 def _recognizer(config: dict[str, Any], job: Job, **changes: Any) -> Recognizer:

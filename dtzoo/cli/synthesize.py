@@ -14,6 +14,7 @@ from dtzoo.cli.job import Job
 from dtzoo.io import read_image
 from dtzoo.models import Model, load
 from dtzoo.workflows.clips import check_output, default_suffix
+from dtzoo.workflows.masks import as_steadied, read_mask
 
 
 class Request(Settings):
@@ -26,19 +27,21 @@ class Request(Settings):
 def run(config: dict[str, Any], job: Job) -> None:
     """All that can be refused is refused before the fit, which may be long."""
     request = Request.from_config(config)
-    mask = read_image(str(config["mask"])) if config["mask"] else None
+    mask = read_mask(config["mask"])
     controls = {name: value for name, value in config["edit"].items() if value is not None}
     if "birth_map" in controls:
         controls["birth_map"] = read_image(str(controls["birth_map"]))
 
     model = _load(config, job) if config["checkpoint"] else new_model(config, job)
     model.check_controls(controls)
-    if request.loop:
-        model.check_loop()
     clip = model.empty_clip if model.is_fitted else read_data(config, job)
+    if request.loop:
+        model.check_loop(series=clip.frames.ndim == 2)
     output = _output(config, job, clip)
     if not model.is_fitted:
         fit(model, clip, config, job)
+    if "birth_map" in controls:
+        controls["birth_map"] = as_steadied(controls["birth_map"], model)
 
     with job.timing("synthesize"):
         workflows.synthesize(model.edit(**controls), output, **dict(request), mask=mask, monitor=job.bars)

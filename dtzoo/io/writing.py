@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from pydantic import SkipValidation
 from torch import Tensor
 
 from dtzoo.base.checks import Positive, checked, unknown
@@ -11,6 +12,7 @@ from dtzoo.base.files import PathLike, check_writable, expand
 from dtzoo.base.frames import DEFAULT_FPS, Clip, to_uint8
 from dtzoo.io.chunks import Chunks, checked_chunks
 from dtzoo.io.ffmpeg.encoding import ENCODINGS, encode_video
+from dtzoo.io.ffmpeg.sound import Sound
 from dtzoo.io.folders import check_folder, write_folder
 from dtzoo.io.gif import write_gif
 from dtzoo.io.npy import write_npy
@@ -21,7 +23,9 @@ _SLOWEST, _FASTEST = 0.01, 1000  # GIF delays end at 655 seconds, and Matroska c
 
 
 @checked
-def write_video(path: PathLike, video: Chunks, fps: Positive | None = None) -> None:
+def write_video(
+    path: PathLike, video: Chunks, fps: Positive | None = None, *, sound: SkipValidation[Sound | None] = None
+) -> None:
     """Write a video, or an iterable of its chunks. Only a complete output replaces an old one.
 
     Args:
@@ -29,6 +33,7 @@ def write_video(path: PathLike, video: Chunks, fps: Positive | None = None) -> N
             suffix, gets PNG frames.
         video: A `Clip`, frames `(T, C, H, W)` or chunks of them: uint8 or float in [0, 1], on any device.
         fps: Frames a second. By default a `Clip`'s own rate, and else 25.
+        sound: What to play with it. Only `.mp4`, `.webm` and `.mkv` hold sound.
     """
     check_video_output(path)
     target, suffix = expand(path), _suffix(path)
@@ -43,7 +48,7 @@ def write_video(path: PathLike, video: Chunks, fps: Positive | None = None) -> N
     elif suffix == _FOLDER:
         write_folder(target, _pictures(chunks), float(fps))
     else:
-        encode_video(target, _pictures(chunks), fps, ENCODINGS[suffix])
+        encode_video(target, _pictures(chunks), fps, ENCODINGS[suffix], sound)
 
 
 @checked

@@ -45,6 +45,15 @@ class Playhead(NamedTuple):
         return self.position >= self.leave + self.half
 
     @property
+    def is_fading(self) -> bool:
+        return self.leave - self.half <= self.position < self.leave + self.half
+
+    @property
+    def leading(self) -> int:
+        """The frame of the clip that shows most."""
+        return self.position - (self.leave - self.land) * (self.position >= self.leave)
+
+    @property
     def resume(self) -> int:
         return self.land + self.half
 

@@ -33,8 +33,6 @@ class LinearModel(Model[Any]):
         channel_gains: A factor for each colour channel, empty until an edit.
     """
 
-    can_loop = True
-
     state_weights: Tensor
     channel_gains: Tensor
 

@@ -19,11 +19,13 @@ from dtzoo.base.errors import DataError, NotFittedError, UnsupportedError
 from dtzoo.base.files import PathLike
 from dtzoo.base.frames import DEFAULT_FPS, Clip, Frames, as_frames, first_frames, rechunk, to_float, to_uint8
 from dtzoo.base.isolation import isolated
+from dtzoo.loops.transition import closed, usual_overlap
 from dtzoo.modeling.diagnostics import Diagnostic
 from dtzoo.modeling.learned import Learned
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.units import Units
 from dtzoo.ops.noise import seeded
+from dtzoo.prepare.held import without_held
 from dtzoo.prepare.masks import freeze_outside, soft_mask
 
 State = TypeVar("State")
@@ -64,7 +66,7 @@ class Model(Learned, ABC, Generic[State]):
 
     name: ClassVar[str]
     takes_series: ClassVar[bool] = True
-    can_loop: ClassVar[bool] = False
+    can_loop: ClassVar[bool] = True
     min_frames: ClassVar[int] = 2
     max_frames: ClassVar[int | None] = None
 
@@ -74,8 +76,6 @@ class Model(Learned, ABC, Generic[State]):
 
     def __init__(self) -> None:
         super().__init__()
-        if self.can_loop and type(self)._loop is Model._loop:
-            raise TypeError(f"{type(self).__name__} sets `can_loop`, so it must implement `_loop`.")
         self.learns("template")
         self.fps = DEFAULT_FPS
         self.metadata: dict[str, Any] = {}
@@ -115,8 +115,12 @@ class Model(Learned, ABC, Generic[State]):
         """
 
     def _loop(self, n_frames: int, generator: torch.Generator) -> Iterator[Tensor]:
-        """Chunks of `n_frames` in all, whose last frame flows into the first. Needs `can_loop`."""
-        raise NotImplementedError
+        """Chunks of `n_frames` in all, whose last frame flows into the first.
+
+        By default a slightly longer video passes from its end into its start. A series needs its own way.
+        """
+        overlap = usual_overlap(n_frames, self.frame_shape)
+        return closed(self._run(self._start(generator), generator, n_frames + overlap), n_frames, overlap)
 
     def _edit(self) -> None:
         """Apply controls, declared as keyword arguments with neutral defaults, to this copy of a model.
@@ -199,6 +203,8 @@ class Model(Learned, ABC, Generic[State]):
     ) -> Self:
         """Learn from a video or a series, on the model's device, and return the model.
 
+        A picture that is held on screen for a while counts once.
+
         Args:
             seed: One seed gives one model. A fit that draws no random numbers is the same for every seed.
             common_unit: The variables of a series share a unit, as a skeleton's angles do, so one that moves
@@ -256,7 +262,7 @@ class Model(Learned, ABC, Generic[State]):
         generator = seeded(seed)
         chunks: Iterator[Tensor]
         if loop:
-            self.check_loop()
+            self.check_loop(series=not self.is_video)
             if n_frames is None or history is not None:
                 raise UnsupportedError("A loop needs a number of frames, and cannot continue a history.")
             chunks = map(self._finish, self._loop(n_frames, generator))
@@ -305,11 +311,12 @@ class Model(Learned, ABC, Generic[State]):
         write_archive(path, "checkpoint", header, self.state_dict())
 
     @classmethod
-    def check_loop(cls) -> None:
-        """Refuse to loop, unless the model can."""
-        if not cls.can_loop:
+    def check_loop(cls, series: bool = False) -> None:
+        """Refuse to loop a video, or a `series`, unless the model can."""
+        if not cls.can_loop or (series and cls._loop is Model._loop):
             raise UnsupportedError(
-                f"The model '{cls.name}' cannot loop. Use quilt, video_texture or a linear model such as lds."
+                f"The model '{cls.name}' cannot loop{' a series' * series}. "
+                "Use video_texture or a linear model such as lds."
             )
 
     @classmethod
@@ -344,6 +351,7 @@ class Model(Learned, ABC, Generic[State]):
             raise UnsupportedError(
                 f"The model '{self.name}' needs a video (T, C, H, W), not a series. Use lds or phase_space."
             )
+        clip = without_held(clip, self.min_frames) if clip.ndim == 4 else clip
         if self.max_frames and len(clip) > self.max_frames:
             raise DataError(
                 f"The clip has {len(clip)} frames, and '{self.name}' takes at most {self.max_frames} "

@@ -36,8 +36,6 @@ class VideoTexture(Model[Playhead]):
         fade: Frames of cross-fade on each side of a cut. By default each fade is as long as its cut needs.
     """
 
-    can_loop = True
-
     clip: Tensor
     cuts: Tensor
     mismatch: Tensor

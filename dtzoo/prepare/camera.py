@@ -5,37 +5,35 @@ A texture deforms as it travels, or leaves some background at rest.
 """
 
 import torch
-from einops import rearrange
 from torch import Tensor
 
 from dtzoo.ops.blur import blur
+from dtzoo.prepare.tiles import correlations
 
 _TILE, _REACH = 18, 7  # A tile's side, and the longest shift looked for, in pixels of the reduced picture.
 _SHIFTS = 2 * _REACH + 1
 _LAGS = (1, 3, 8, 24)  # A shake shows between near frames, and a slow pan only between far ones.
 _RIGID = 0.85  # A tile that correlates this well with its later self has not deformed.
 _LASTING_LAG, _LASTING = 16, 0.5  # A scene keeps this correlation with itself over this many frames.
+_JOLT = 0.4  # A shift that raises the correlation of two frames this much explains their difference.
 _SURELY_RIGID = 0.975  # No flow comes this close.
-_CLEAR = (
-    0.01  # Stronger detail counts no more than this, so that a bright flame cannot outvote its background.
-)
-_FAINTEST = 0.001  # The RMS detail below which a tile is blank.
+_CLEAR = 0.01  # Stronger detail counts no more, so that a bright flame cannot outvote its background.
 
 
 def moving_spans(frames: Tensor) -> list[tuple[int, int]]:
     """The first and last frame of each stretch of small grey frames `(T, H, W)` with a pan, shake or zoom."""
     if min(frames.shape[1:]) < 2 * _TILE + _REACH:
         return []
-    detail = blur(frames, 0.8) - blur(frames, 2.5)
+    detail = _detail(frames)
     corners = _corners(frames.shape[1], frames.shape[2])
     motions = _motions(corners)
     likely: list[tuple[int, int]] = []
     sure: list[tuple[int, int]] = []
     for lag in (lag for lag in _LAGS if lag < len(frames)):
         for firsts in torch.arange(0, len(frames) - lag, max(lag // 2, 2)).split(64):
-            correlations = _correlations(detail[firsts], detail[firsts + lag], corners)
+            scores = correlations(detail[firsts], detail[firsts + lag], corners, _TILE, _REACH).flatten(2)
             for found, rigid in ((likely, _RIGID), (sure, _SURELY_RIGID)):
-                moved = _camera_moved(correlations, motions, rigid)
+                moved = _camera_moved(scores, motions, rigid)
                 found += [(first, first + lag) for first in firsts[moved].tolist()]
     return [
         (first, last)
@@ -44,45 +42,47 @@ def moving_spans(frames: Tensor) -> list[tuple[int, int]]:
     ]
 
 
+def is_jolt(pair: Tensor) -> bool:
+    """Whether the second of two small grey frames `(2, H, W)` shows the first one, shifted."""
+    scores = _shifted_likeness(*_detail(pair).split(1))[0]
+    return bool(scores.max() > scores[0, 0] + _JOLT)
+
+
+def _detail(frames: Tensor) -> Tensor:
+    return blur(frames, 0.8) - blur(frames, 2.5)
+
+
 def _endures(detail: Tensor) -> bool:
     """Whether the scene is still there some frames later, wherever it has moved. A flow is not."""
     lag = min(_LASTING_LAG, len(detail) - 1)
     firsts = torch.linspace(0, len(detail) - 1 - lag, 16).long()
-    before, after = ((detail[times] / _CLEAR).tanh() for times in (firsts, firsts + lag))
-    size = [2 * side for side in detail.shape[1:]]
+    return bool(
+        _shifted_likeness(detail[firsts], detail[firsts + lag]).amax((1, 2)).quantile(0.75) > _LASTING
+    )
+
+
+def _shifted_likeness(before: Tensor, after: Tensor) -> Tensor:
+    """The correlation `(pairs, 2 H, 2 W)` of whole pictures under each shift that leaves them overlapping."""
+    before, after = ((detail / _CLEAR).tanh() for detail in (before, after))
+    size = [2 * side for side in before.shape[1:]]
 
     def overlaps(one: Tensor, other: Tensor) -> Tensor:
         return torch.fft.irfft2(torch.fft.rfft2(one, size).conj() * torch.fft.rfft2(other, size))
 
     whole = torch.ones_like(before[0])
     energies = overlaps(before.square(), whole) * overlaps(whole, after.square())
-    correlations = overlaps(before, after) * energies.clamp_min(1e-12).rsqrt()
-    peaks = (correlations * (overlaps(whole, whole) > 0.3 * whole.numel())).amax((1, 2))
-    return bool(peaks.quantile(0.75) > _LASTING)
+    scores = overlaps(before, after) * energies.clamp_min(1e-12).rsqrt()
+    return scores * (overlaps(whole, whole) > 0.3 * whole.numel())
 
 
-def _camera_moved(correlations: Tensor, motions: Tensor, rigid: float) -> Tensor:
+def _camera_moved(scores: Tensor, motions: Tensor, rigid: float) -> Tensor:
     """For each pair of frames, whether one of `motions` wins the vote of the tiles against standing still."""
-    tiles = correlations.shape[1]
-    moved = correlations.gather(2, motions.expand(len(correlations), -1, -1))
-    still = correlations[:, :, _SHIFTS**2 // 2, None]
+    tiles = scores.shape[1]
+    moved = scores.gather(2, motions.expand(len(scores), -1, -1))
+    still = scores[:, :, _SHIFTS**2 // 2, None]
     ayes = ((moved > rigid) & (moved > still + 0.15)).sum(1)
     noes = ((still > _RIGID) & (still > moved + 0.05)).sum(1)
     return ((ayes >= 0.3 * tiles) & (4 * noes < ayes)).any(1)
-
-
-def _correlations(before: Tensor, after: Tensor, corners: Tensor) -> Tensor:
-    """The normalised correlation `(pairs, tiles, shifts)` of each tile with what lies around it later."""
-    side = _TILE + 2 * _REACH
-    tops, lefts = corners.T
-    tiles = before.unfold(1, _TILE, 1).unfold(2, _TILE, 1)[:, tops + _REACH, lefts + _REACH]
-    areas = after.unfold(1, side, 1).unfold(2, side, 1)[:, tops, lefts]
-    spectrum = torch.fft.rfft2(areas) * torch.fft.rfft2(tiles, (side, side)).conj()
-    products = torch.fft.irfft2(spectrum)[..., :_SHIFTS, :_SHIFTS]
-    box = torch.ones(_SHIFTS, side).triu().tril(_TILE - 1)
-    floor = (_FAINTEST * _TILE) ** 2
-    energies = (box @ areas.square() @ box.T + floor) * (tiles.square().sum((2, 3), keepdim=True) + floor)
-    return rearrange(products * energies.rsqrt(), "pair tile down across -> pair tile (down across)")
 
 
 def _corners(height: int, width: int) -> Tensor:

@@ -11,7 +11,7 @@ from dtzoo.base.checks import Index, checked
 from dtzoo.base.errors import DtzooWarning
 from dtzoo.base.frames import Frames, as_frames, to_float, with_longer_side
 from dtzoo.ops.neighbors import distances_between
-from dtzoo.prepare.camera import moving_spans
+from dtzoo.prepare.camera import is_jolt, moving_spans
 
 Span = tuple[int, int]  # The first and the last frame.
 
@@ -24,22 +24,17 @@ _MEMORY = 100  # A look that comes back within this many frames is a flash, not 
 
 
 @checked
-def check_footage(frames: Frames, start: Index = 0) -> None:
-    """Issue a `DtzooWarning` for scene cuts, for fades and for a moving camera.
+def check_footage(frames: Frames, start: Index = 0, camera: bool = True) -> None:
+    """Issue a `DtzooWarning` for scene cuts, for fades and, with `camera`, for a moving camera.
 
     Each names the frames, counting the first of `frames` as `start`, and the options that avoid them.
     """
     frames = as_frames(frames)
     if frames.ndim != 4 or len(frames) < _FEWEST_FRAMES:
         return
-    fine, coarse = _reduce(frames)
-    fades = _fades(coarse)
-    cuts = [cut for cut in _cuts(coarse) if not _touches((cut, cut), fades)]
-    moves = moving_spans(fine)
-    taken = [*fades, *moves, *((cut, cut) for cut in cuts)]
-    fades = sorted(fades + [span for span in _dissolves(coarse) if not _touches(span, taken)])
-    # A cut spoils no frame, so it is the empty span before its first.
-    first, count = _longest_clean(len(frames), [*fades, *moves, *((cut, cut - 1) for cut in cuts)])
+    cuts, fades, moves = _faults(frames)
+    moves = moves if camera else []
+    first, count = _longest_clean(len(frames), cuts, [*fades, *moves])
     keep = f"use data.start={start + first} data.frames={count}"
     if count < max(_FEWEST_FRAMES, min(len(frames) // 3, 25)):
         keep = "choose another part with data.start and data.frames"
@@ -53,8 +48,29 @@ def check_footage(frames: Frames, start: Index = 0) -> None:
     if moves:
         _warn(
             f"The camera seems to move in {_listed(moves, start)}, which blurs what a model learns. "
-            f"Stabilise the clip and trim its borders with data.crop, or {keep}."
+            f"Set data.steady=true, or {keep}."
         )
+
+
+def longest_scene(frames: Tensor) -> slice:
+    """The longest stretch of a video that has no scene cut and no fade."""
+    if len(frames) < _FEWEST_FRAMES:
+        return slice(0, len(frames))
+    cuts, fades, _ = _faults(frames)
+    first, count = _longest_clean(len(frames), cuts, fades)
+    return slice(first, first + count) if count >= _FEWEST_FRAMES else slice(0, len(frames))
+
+
+def _faults(frames: Tensor) -> tuple[list[int], list[Span], list[Span]]:
+    """The frames that start a new scene, the spans that fade, and those in which the camera moves."""
+    fine, coarse = _reduce(frames)
+    fades = _fades(coarse)
+    cuts = [
+        cut for cut in _cuts(coarse) if not (_touches((cut, cut), fades) or is_jolt(fine[cut - 1 : cut + 1]))
+    ]
+    moves = moving_spans(fine)
+    taken = [*fades, *moves, *((cut, cut) for cut in cuts)]
+    return cuts, sorted(fades + [span for span in _dissolves(coarse) if not _touches(span, taken)]), moves
 
 
 def _reduce(frames: Tensor) -> tuple[Tensor, Tensor]:
@@ -182,9 +198,10 @@ def _touches(span: Span, others: list[Span]) -> bool:
     return any(first <= span[1] + 1 and span[0] <= last + 1 for first, last in others)
 
 
-def _longest_clean(count: int, spoilt: list[Span]) -> tuple[int, int]:
-    """The first frame and the length of the longest stretch that no span of `spoilt` breaks."""
-    spans = sorted([*spoilt, (count, count)])
+def _longest_clean(count: int, cuts: list[int], spoilt: list[Span]) -> tuple[int, int]:
+    """The first frame and the length of the longest stretch that none of `cuts` and `spoilt` breaks."""
+    # A cut spoils no frame, so it is the empty span before its first.
+    spans = sorted([*spoilt, *((cut, cut - 1) for cut in cuts), (count, count)])
     firsts = itertools.accumulate((last + 1 for _, last in spans), max, initial=0)
     return max(
         ((first, span[0] - first) for first, span in zip(firsts, spans, strict=False)), key=lambda s: s[1]

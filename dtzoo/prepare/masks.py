@@ -7,10 +7,14 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.base.errors import DataError
-from dtzoo.base.frames import Frames, as_tensor, to_float
-from dtzoo.ops.blur import box_blur
+from dtzoo.base.frames import Frames, as_tensor, luma, to_float
+from dtzoo.ops.blur import blur, box_blur
+from dtzoo.ops.resizing import reduced
 
 _EDGE = 0.02  # Half the width of the blur, as a share of the frame's shorter side.
+_AUTO_SIDE, _AUTO_LAG = 240, 8
+_NOISE = (2 / 255, 6 / 255)  # The least and the most change that is put down to noise.
+_TREMOR = 0.8  # The change that a shift of a third of a pixel makes, as a share of the finest detail.
 BLACK = 0.04  # Compression leaves values up to about this in the black of a mask.
 
 
@@ -48,3 +52,27 @@ def freeze_outside(chunks: Iterable[Tensor], weights: Tensor) -> Iterator[Tensor
             blend = still.lerp(frame.to(work), weights.to(work))
             out[index] = blend.round_() if chunk.dtype == torch.uint8 else blend
         yield out
+
+
+def moving_parts(chunks: Iterable[Tensor]) -> Tensor:
+    """A mask `(h, w)` that is true wherever a steady video really moves, and a little around that.
+
+    Noise, flicker and the tremor that steadying leaves at sharp edges do not count.
+    """
+    grey = torch.cat([luma(reduced(chunk, _AUTO_SIDE))[:, 0] for chunk in chunks])
+    side, lag = max(grey.shape[1:]), max(min(len(grey) // 4, _AUTO_LAG), 1)
+    changes = grey[lag:] - grey[:-lag]
+    changes -= changes.flatten(1).sort().values[:, grey[0].numel() // 2, None, None]
+    changes = blur(changes.square_(), side / 150)
+    # A high quantile keeps what moves only now and then.
+    change = changes.topk(max(len(changes) // 10, 1), dim=0).values[-1].sqrt()
+    mean = grey.mean(0)
+    slope = (mean - blur(mean, 1.0)).square()
+    noise = (2 * change.flatten().quantile(0.1)).clamp(*_NOISE)
+    moving = change > noise + _TREMOR * blur(slope, side / 150).sqrt()
+    if not moving.any():
+        raise DataError(
+            "Nothing in the clip really moves, so mask=auto would freeze all of it. Leave it out."
+        )
+    moving = blur(moving.float(), side / 100) > min(0.3, float(blur(moving.float(), side / 100).max()) / 2)
+    return blur(moving.float(), 1.5 * _EDGE * min(grey.shape[1:]) + 1) > 0.05

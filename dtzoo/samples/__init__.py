@@ -7,6 +7,7 @@ from torch import Tensor
 from dtzoo.base.checks import unknown
 from dtzoo.base.errors import OptionError
 from dtzoo.base.frames import Clip
+from dtzoo.samples.handheld import handheld
 from dtzoo.samples.ocean import water
 from dtzoo.samples.particles import birds, birds_scene, snow, snow_scene
 from dtzoo.samples.plumes import fire, smoke
@@ -17,6 +18,7 @@ __all__ = [
     "birds",
     "birds_scene",
     "fire",
+    "handheld",
     "henon",
     "make_sample",
     "ramp",
@@ -29,7 +31,7 @@ __all__ = [
 ]
 
 SAMPLES: dict[str, Callable[..., Clip | Tensor]] = {
-    make.__name__: make for make in (water, fire, smoke, snow, birds, sine, triangle, ramp, henon)
+    make.__name__: make for make in (water, fire, smoke, snow, birds, handheld, sine, triangle, ramp, henon)
 }
 
 

@@ -2,7 +2,8 @@
 
 from dtzoo.workflows.data import read_data
 from dtzoo.workflows.evaluation import Protocol, evaluate
+from dtzoo.workflows.looping import make_loop
 from dtzoo.workflows.synthesis import synthesize
 from dtzoo.workflows.training import train
 
-__all__ = ["Protocol", "evaluate", "read_data", "synthesize", "train"]
+__all__ = ["Protocol", "evaluate", "make_loop", "read_data", "synthesize", "train"]

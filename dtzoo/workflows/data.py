@@ -2,14 +2,17 @@
 
 import dataclasses
 
+import torch
+
 from dtzoo.base.checks import Count, Index, checked
+from dtzoo.base.devices import resolve_device
 from dtzoo.base.errors import OptionError
 from dtzoo.base.files import PathLike
 from dtzoo.base.frames import Clip, as_frames
 from dtzoo.base.progress import Progress
-from dtzoo.prepare.footage import check_footage
 from dtzoo.samples import make_sample
 from dtzoo.workflows.clips import Crop, Size, read_clip, reframe
+from dtzoo.workflows.footage import Steady, prepare
 
 
 @checked
@@ -23,20 +26,30 @@ def read_data(
     frames: Count | None = None,
     crop: Crop | None = None,
     skeleton: PathLike | None = None,
+    steady: Steady = "auto",
+    device: str | torch.device = "cpu",
     monitor: Progress | None = None,
 ) -> Clip:
-    """A video or a series from `path`, or the built-in `sample`. Footage with cuts or fades draws a warning.
+    """A video or a series from `path`, or the built-in `sample`, ready to be learned.
 
-    The other options are those of `read_video` and `read_motion`.
+    A video loses its held frames, and cuts or fades in it draw a warning. The options that are not listed
+    here are those of `read_video` and `read_motion`.
+
+    Args:
+        steady: Whether to lock the background. With "auto" that happens if the camera moves. Where it travels
+            too far, only the steadiest stretch is kept.
+        device: Where the steadying runs. The clip comes back on the CPU.
     """
     if bool(path) == bool(sample):
         raise OptionError("Name one clip: data.path=FILE, or a built-in one such as data.sample=water.")
-    if path:
-        clip = read_clip(path, size, gray, start, frames, crop, skeleton, monitor)
-        check_footage(clip.frames, start)
-        return clip
-    if skeleton is not None:
+    if sample and skeleton is not None:
         raise OptionError("Only an AMC file takes a skeleton, and a sample is not one. Leave it out.")
-    clip = make_sample(str(sample), frames and start + frames)
-    kept = as_frames(clip.frames[start:], f"sample from data.start={start} on")
-    return dataclasses.replace(clip, frames=reframe(kept, size, gray, crop) if kept.ndim == 4 else kept)
+
+    def read(size: Size | None, crop: Crop | None) -> Clip:
+        if path:
+            return read_clip(path, size, gray, start, frames, crop, skeleton, monitor)
+        clip = make_sample(str(sample), frames and start + frames)
+        kept = as_frames(clip.frames[start:], f"sample from data.start={start} on")
+        return dataclasses.replace(clip, frames=reframe(kept, size, gray, crop) if kept.ndim == 4 else kept)
+
+    return prepare(read, size, crop, start, steady, resolve_device(device), monitor, check=bool(path)).clip

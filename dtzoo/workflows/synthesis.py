@@ -4,10 +4,10 @@ from typing import Any
 
 from dtzoo.base.checks import Count, Positive, Seed, checked
 from dtzoo.base.files import PathLike
-from dtzoo.base.frames import Frames
 from dtzoo.base.progress import Progress
 from dtzoo.modeling.model import Model
 from dtzoo.workflows.clips import check_output, write_clip
+from dtzoo.workflows.masks import Mask, fitted_mask
 
 
 @checked
@@ -18,11 +18,15 @@ def synthesize(
     *,
     seed: Seed = 0,
     loop: bool = False,
-    mask: Frames | None = None,
+    mask: Mask | None = None,
     fps: Positive | None = None,
     monitor: Progress | None = None,
 ) -> None:
-    """Write `frames` new frames to `output`, in constant memory. The options are those of `Model.stream`."""
+    """Write `frames` new frames to `output`, in constant memory.
+
+    The options are those of `Model.stream`. A `mask` is drawn on the clip as it was before steadying, or is
+    "auto" to freeze what does not really move.
+    """
     check_output(output, model.empty_clip)
-    chunks = model.stream(seed, n_frames=frames, loop=loop, mask=mask)
+    chunks = model.stream(seed, n_frames=frames, loop=loop, mask=fitted_mask(mask, model))
     write_clip(output, (monitor or Progress()).frames("synthesizing", chunks, frames), model.empty_clip, fps)

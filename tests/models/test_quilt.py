@@ -82,8 +82,8 @@ def test_any_tiny_clip_works(n_frames, height, width):
 def test_stencils_sum_to_one(seed):
     clip, labels = to_uint8(shimmer(3)), torch.randint(3, (6, 8), generator=seeded(seed))
     canvas, total = Canvas(clip, pixel_levels(clip), torch.zeros(6, 8)), torch.zeros(HEIGHT, WIDTH)
-    for rows, columns, weights in (canvas.stencil(labels == label) for label in range(3)):
-        total[rows, columns] += weights
+    for stencil in (canvas.stencil(labels == label) for label in range(3)):
+        total[stencil.rows, stencil.columns] += stencil.weights
     torch.testing.assert_close(total, torch.ones_like(total))
 
 

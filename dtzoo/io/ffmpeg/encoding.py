@@ -17,6 +17,7 @@ from torch import Tensor
 from dtzoo.base.errors import FileError
 from dtzoo.base.files import replacing
 from dtzoo.io.ffmpeg.scaling import Scaler, frame_of, thread_count
+from dtzoo.io.ffmpeg.sound import Sound, SoundTrack
 
 _BT709 = 1  # As matrix, primaries and transfer alike.
 _LIMITED, _FULL = 1, 2
@@ -28,6 +29,7 @@ class Encoding:
 
     muxer: str
     codec: str
+    sound_codec: str
     options: dict[str, str]
     muxer_options: dict[str, str] = field(default_factory=dict)
     lossless: bool = False
@@ -38,19 +40,25 @@ ENCODINGS = {
     ".mp4": Encoding(
         "mp4",
         "libx264",
+        "aac",
         # Without cpu-independent, x264 makes different files of the same frames.
         {"crf": "17", "preset": "veryfast", "x264-params": "cpu-independent=1"},
         {"movflags": "+faststart"},
         even_sides=True,
     ),
     ".webm": Encoding(
-        "webm", "libvpx-vp9", {"crf": "20", "b": "0", "deadline": "realtime", "cpu-used": "6", "row-mt": "1"}
+        "webm",
+        "libvpx-vp9",
+        "libopus",
+        {"crf": "20", "b": "0", "deadline": "realtime", "cpu-used": "6", "row-mt": "1"},
     ),
-    ".mkv": Encoding("matroska", "ffv1", {}, lossless=True),
+    ".mkv": Encoding("matroska", "ffv1", "flac", {}, lossless=True),
 }
 
 
-def encode_video(path: Path, frames: Iterator[Tensor], fps: float, encoding: Encoding) -> None:
+def encode_video(
+    path: Path, frames: Iterator[Tensor], fps: float, encoding: Encoding, sound: Sound | None = None
+) -> None:
     """Write uint8 frames `(C, H, W)`, of which there is at least one."""
     frames = map(_with_even_sides, frames) if encoding.even_sides else frames
     first, scaler = next(frames), Scaler()
@@ -63,12 +71,13 @@ def encode_video(path: Path, frames: Iterator[Tensor], fps: float, encoding: Enc
             ) as container,
         ):
             stream = _add_stream(container, encoding, first.shape, fps)
+            track = sound and SoundTrack(container, encoding.sound_codec, sound)
             for index, picture in enumerate(itertools.chain([first], frames)):
                 source = frame_of(picture if encoding.lossless else picture.expand(3, -1, -1))
                 frame = scaler.convert(source, stream.format.name, first.shape[1:], **tags)
                 frame.pts = index
-                container.mux(stream.encode(frame))
-            container.mux(stream.encode())
+                container.mux([*stream.encode(frame), *(track.packets(index / fps) if track else ())])
+            container.mux([*stream.encode(), *(track.packets(None) if track else ())])
     except av.FFmpegError as error:
         raise FileError(
             f"Cannot encode {first.shape[2]}×{first.shape[1]} frames as '{path}' ({error.strerror}). "

@@ -1,15 +1,19 @@
 """Sewing the regions together at full size."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from dtzoo.base.devices import allocate
 from dtzoo.loops.jumps import sample_stride
-from dtzoo.loops.playback import Track
+from dtzoo.loops.playback import Playhead, ease
+from dtzoo.loops.transition import Transition
 
 _SEAM = 2.0  # Cells by which a region reaches into its neighbours.
 _MAX_GAIN = math.sqrt(2)  # What an even blend of two unrelated textures needs.
@@ -19,7 +23,8 @@ _CPU_BATCH = 2**21  # Values. A batch of frames stays in cache while all its lay
 _GPU_BATCH = 2**26
 
 
-class Stencil(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Stencil:
     """A region's weights `(h, w)` within the box that holds it. Those of all regions sum to one."""
 
     rows: slice
@@ -27,7 +32,15 @@ class Stencil(NamedTuple):
     weights: Tensor
 
 
-Layer = tuple[Stencil, Track]
+class Layer(NamedTuple):
+    """A region, the playhead of each of its next frames, and their opacity if it is not 1."""
+
+    stencil: Stencil
+    heads: Sequence[Playhead]
+    opacity: Tensor | None = None
+
+    def at(self, times: slice) -> "Layer":
+        return Layer(self.stencil, self.heads[times], None if self.opacity is None else self.opacity[times])
 
 
 class Canvas:
@@ -37,9 +50,14 @@ class Canvas:
     √(Σ wᵢ dᵢ² / (Σ wᵢ dᵢ)²), both measured locally on a sample of the pixels. Where the sources agree, or
     only one shows, that gain is one. It is also one where outlines pass, since there it would draw halos
     and shift hues, and no pixel leaves the range that it has in the clip.
+
+    Args:
+        banded: Whether a region's jumps pass through a `Transition`, and not through a plain cross-fade.
     """
 
-    def __init__(self, clip: Tensor, levels: Tensor, edges: Tensor) -> None:
+    def __init__(self, clip: Tensor, levels: Tensor, edges: Tensor, banded: bool = True) -> None:
+        self.banded = banded
+        self._transitions: dict[Stencil, tuple[tuple[int, ...], Transition]] = {}
         self.clip, self.grid = clip, (grid := (edges.shape[0], edges.shape[1]))
         self.noisiness = (1.5 - 2 * edges).clamp(0, 1)
         self.lowest, self.mean, self.highest = levels[0], levels[1].float(), levels[2]
@@ -57,20 +75,27 @@ class Canvas:
 
     def render(self, layers: Sequence[Layer]) -> Tensor:
         """The uint8 frames `(n, C, H, W)` that the layers add up to."""
-        out = self.clip.new_empty((len(layers[0][1].frames), *self.clip.shape[1:]))
+        out = allocate((len(layers[0].heads), *self.clip.shape[1:]), torch.uint8, self.clip.device)
         size = max((_CPU_BATCH if out.device.type == "cpu" else _GPU_BATCH) // self.mean.numel(), 1)
         for start in range(0, len(out), size):
             times = slice(start, start + size)
-            frames = self._sew([(stencil, track.at(times)) for stencil, track in layers])
+            batch = [layer.at(times) for layer in layers]
+            if len(batch) == 1 and not any(head.is_fading for head in batch[0].heads):
+                torch.index_select(self.clip, 0, self._positions(batch[0]), out=out[times])
+                continue
+            frames = self._play(batch[0])[0] if len(batch) == 1 and self.banded else self._sew(batch)
             out[times] = frames.add_(0.5).clamp_(0, 255).short()  # Straight to uint8 is far slower on a CPU.
-        return out.clamp_(self.lowest, self.highest)
+            out[times].clamp_(self.lowest, self.highest)
+        return out
 
     def _sew(self, layers: Sequence[Layer]) -> Tensor:
-        total = self.mean.new_zeros((len(layers[0][1].frames), *self.mean.shape))
+        total = self.mean.new_zeros((len(layers[0].heads), *self.mean.shape))
         energy = torch.zeros_like(self._sample(total)[:, :1])
-        for stencil, track in layers:
-            picture, its_energy = self._dissolve(stencil, track)
-            weights = stencil.weights * track.weights.sum(1).to(total.device).view(-1, 1, 1, 1)
+        for layer in layers:
+            (picture, its_energy), stencil = self._play(layer), layer.stencil
+            weights = stencil.weights
+            if layer.opacity is not None:
+                weights = weights * layer.opacity.to(total.device).view(-1, 1, 1, 1)
             total[..., stencil.rows, stencil.columns].addcmul_(picture, weights)
             top, left = stencil.rows.start // self.stride, stencil.columns.start // self.stride
             box = energy[..., top:, left:][..., : its_energy.shape[2], : its_energy.shape[3]]
@@ -78,22 +103,34 @@ class Canvas:
         gain = self._gain(energy, self._energy(total, self.mean))
         return total.addcmul_(total - self.mean, gain)
 
-    def _dissolve(self, stencil: Stencil, track: Track) -> tuple[Tensor, Tensor]:
-        """A region's frames, and the energy of their sources."""
-        clip, mean = (whole[..., stencil.rows, stencil.columns] for whole in (self.clip, self.mean))
-        weights, order = track.weights.sort(dim=1, descending=True, stable=True)
-        frames, shares = track.frames.gather(1, order), weights / weights.cumsum(1)
-        picture = clip.index_select(0, frames[:, 0].to(clip.device)).float()
+    def _play(self, layer: Layer) -> tuple[Tensor, Tensor]:
+        """A region's frames as floats, and the energy of their sources."""
+        clip, mean = (
+            whole[..., layer.stencil.rows, layer.stencil.columns] for whole in (self.clip, self.mean)
+        )
+        picture = clip.index_select(0, self._positions(layer)).float()
+        if self.banded:
+            for times, head, faded in _fades(layer.heads):
+                picture[times] = self._transition(layer.stencil, head, clip, mean).frames(faded)
+            return picture, self._energy(picture, mean)
         energy = self._energy(picture, mean)
-        for source in range(1, int((weights > 0).sum(1).max())):
-            fading = weights[:, source].nonzero()[:, 0]
-            other = clip.index_select(0, frames[fading, source].to(clip.device)).float()
-            share, fading = shares[fading, source].to(clip.device).view(-1, 1, 1, 1), fading.to(clip.device)
-            energy.index_copy_(
-                0, fading, energy.index_select(0, fading).lerp_(self._energy(other, mean), share)
-            )
-            picture.index_copy_(0, fading, picture.index_select(0, fading).lerp_(other, share))
+        for times, head, faded in _fades(layer.heads):
+            other = clip[head.land - head.half :][faded].float()
+            steps = torch.arange(faded.start, faded.stop, device=clip.device).view(-1, 1, 1, 1) + 1
+            share = ease(steps / (2 * head.half + 1))
+            energy[times].lerp_(self._energy(other, mean), share)
+            picture[times].lerp_(other, share)
         return picture, energy
+
+    def _transition(self, stencil: Stencil, head: Playhead, clip: Tensor, mean: Tensor) -> Transition:
+        """The transition that `head` passes through. Each region keeps its latest."""
+        if stencil not in self._transitions or self._transitions[stencil][0] != head[1:]:
+            before, after = (clip[cut - head.half : cut + head.half] for cut in (head.leave, head.land))
+            self._transitions[stencil] = head[1:], Transition(before, after, mean / 255, max(self.mean.shape))
+        return self._transitions[stencil][1]
+
+    def _positions(self, layer: Layer) -> Tensor:
+        return torch.tensor([head.position for head in layer.heads], device=self.clip.device)
 
     def _gain(self, wanted: Tensor, found: Tensor) -> Tensor:
         """What to add to a gain of one, at full size."""
@@ -111,6 +148,20 @@ class Canvas:
         """The pixels that `cells` reach along one axis, starting on a sampled one."""
         reached = spreading[:, cells].any(1).nonzero()
         return slice(int(reached[0]) // self.stride * self.stride, int(reached[-1]) + 1)
+
+
+def _fades(heads: Sequence[Playhead]) -> Iterator[tuple[slice, Playhead, slice]]:
+    """Each fade among `heads`: its times, its first playhead, and their place in the whole fade."""
+
+    def fade_of(time: int) -> tuple[int, ...] | None:
+        return (heads[time].position - time, *heads[time][1:]) if heads[time].is_fading else None
+
+    for fade, group in itertools.groupby(range(len(heads)), fade_of):
+        if fade is not None:
+            times = list(group)
+            head = heads[times[0]]
+            faded = head.position - (head.leave - head.half)
+            yield slice(times[0], times[-1] + 1), head, slice(faded, faded + len(times))
 
 
 def pixel_levels(clip: Tensor) -> Tensor:

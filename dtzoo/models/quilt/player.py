@@ -6,30 +6,15 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.loops.jumps import Jumps, future_cost
+from dtzoo.loops.jumps import Jumps
 from dtzoo.loops.playback import Playhead, lies_ahead
 from dtzoo.ops.noise import categorical, uniform
 
-_UNSEEN = 0.25  # A mismatch well under one step cannot be seen.
 _TOLERANCE = 0.7  # Jumps whose regret is this much above the least are never taken.
 _TEMPERATURE = 0.15
 _FRESHNESS = 12.0  # The reward, in nats, for a whole clip's worth of frames that were shown once less.
 _PATIENCE = 2.0
 _MEMORY = 4  # Clip lengths after which a showing is mostly forgotten.
-
-
-def regrets(jumps: Jumps, n_frames: int) -> Tensor:
-    """How much worse `(N, J)` each jump is than its region's best, counting the jumps that it leads to.
-
-    Costs are logarithms of the mismatch. That sets the temperature region by region: where every jump is
-    about as good, as in spray, all are taken, and where a few are far better, as on a wheel, only those.
-    """
-    cost = (jumps.mismatch.double() + _UNSEEN).log()
-    cost = cost - cost.amin(1, keepdim=True)
-    rest = _rest(n_frames)
-    future = future_cost(jumps, cost, 0.7 ** (1 / n_frames), rest)
-    regret = cost + future.gather(1, (jumps.resume + rest).clamp_max(n_frames))
-    return (regret - regret.amin(1, keepdim=True)).float()
 
 
 def last_exit(jumps: Jumps, regret: Tensor) -> int:
@@ -69,7 +54,7 @@ class Player:
         fresh = F.pad((self.wear.mean() - self.wear).clamp(-2, 2).cumsum(0), (1, 0)) / n_frames
         after = (jumps.land + n_frames // 3).clamp_max(n_frames)
         reward = _FRESHNESS * (fresh[jumps.leave] + fresh[after] - fresh[jumps.land])
-        reward += _PATIENCE * (jumps.begin - position + 1).clamp(1, 5 * _rest(n_frames)).log()
+        reward += _PATIENCE * (jumps.begin - position + 1).clamp(1, 5 * min(n_frames // 5, 30)).log()
         head = Playhead.towards(position, jumps, categorical(generator, reward - regret / _TEMPERATURE))
         wear = self.wear * (1 - (head.leave - position) / (_MEMORY * n_frames))
         wear[self.head.land : head.leave] += 1
@@ -78,21 +63,16 @@ class Player:
 
 def play(
     players: dict[int, Player], n_frames: int, generator: torch.Generator | None
-) -> tuple[dict[int, list[tuple[int, int, float]]], dict[int, Player]]:
-    """Each region's next shots, and the players after them."""
+) -> tuple[dict[int, list[Playhead]], dict[int, Player]]:
+    """Each region's next playheads, and the players after them."""
     players = dict(players)
     heads = {region: player.head for region, player in players.items()}
-    shots: dict[int, list[tuple[int, int, float]]] = {region: [] for region in players}
+    shots: dict[int, list[Playhead]] = {region: [] for region in players}
     for _ in range(n_frames):  # Time runs outermost, so that the draws do not depend on `n_frames`.
         for region, head in heads.items():
             if head.has_landed:
                 players[region] = players[region].onward(generator)
                 head = players[region].head
-            shots[region].append(head.shot())
+            shots[region].append(head)
             heads[region] = head.step()
     return shots, {region: replace(players[region], head=head) for region, head in heads.items()}
-
-
-def _rest(n_frames: int) -> int:
-    """Frames that should play between two jumps."""
-    return min(n_frames // 5, 30)
