@@ -14,6 +14,8 @@ model:
   paced: false
   fade: 1
   bounded: false
+  branching: 0
+  compact: false
 
 train_frames: 150
 history: 2

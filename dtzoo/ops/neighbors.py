@@ -1,10 +1,12 @@
 """The k nearest neighbours, by brute force. Leading batch axes carry through, and distances are squared."""
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 _BLOCK = 2**24  # Distances held at once.
 _INDEX_MASK = 2**9 - 1
+_PASSAGE = 3  # Frames on each side.
 
 
 def nearest(
@@ -31,6 +33,21 @@ def nearest(
 def distances_between(queries: Tensor, points: Tensor) -> Tensor:
     """Squared distances `(..., Q, N)`. Their error grows with the norms, so centre the data first."""
     return torch.cdist(queries, points, compute_mode="use_mm_for_euclid_dist").square_()
+
+
+def passages(distances: Tensor) -> Tensor:
+    """`distances` `(P, N)` to the points of a path, with all but their local minima put out of reach.
+
+    Those are the passages: one point for each time that the path comes near. The plain nearest neighbours
+    would all lie on the closest one.
+    """
+    least = -F.max_pool1d(-distances, 2 * _PASSAGE + 1, 1, _PASSAGE)
+    return distances + (distances > least) * (100 * distances.amax(1, keepdim=True))
+
+
+def recurrence(distances: Tensor, own: Tensor) -> Tensor:
+    """The least of `distances` `(Q, N)`, from a path's points `own` `(Q,)`, that is to another passage."""
+    return passages(distances).scatter_(1, own[:, None], distances.amax(1, keepdim=True)).amin(1)
 
 
 def smallest(distances: Tensor, k: int) -> tuple[Tensor, Tensor]:

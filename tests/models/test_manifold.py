@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 from scipy.stats import multivariate_normal, spearmanr
 from sklearn.datasets import make_s_curve
 
+from benchmarks.papers.manifold import off_path
 from dtzoo.metrics import is_alive, mse, psnr, scorecard
 from dtzoo.metrics.scores import steps
 from dtzoo.modeling.monitor import Monitor
@@ -19,6 +20,7 @@ from dtzoo.models.manifold.mixture import cluster, fit_mixture, maximise
 from dtzoo.models.manifold.traversal import Position, Rules, Traversal
 from dtzoo.ops.noise import seeded
 from dtzoo.ops.pca import pca
+from dtzoo.samples import water
 from dtzoo.samples.signals import sine
 from tests.clips import drifting_blobs, noisy_cycles
 
@@ -139,7 +141,7 @@ def test_a_step_is_drawn_with_the_weights_of_algorithm_1(shortcuts):
     [drifting_blobs(70), noisy_cycles(), drifting_blobs(20).repeat_interleave(3, 0), sine(90, 37.3, 1)],
 )
 def test_without_noise_it_retraces_its_input(clip, options, device):
-    model = Manifold(energy=1, **options).to(device).fit(clip)
+    model = Manifold(energy=1, compact=False, **options).to(device).fit(clip)
     retraced = model.predict(clip[:4], len(clip) - 4).cpu()
     assert mse(retraced, model.reconstruct(clip)[4:].cpu()) < 1e-8
     assert mse(retraced, clip[4:]) < 0.05 * mse(clip[1:], clip[:-1])
@@ -151,17 +153,21 @@ def test_a_mixture_reconstructs_better_than_one_pca():
     assert mse(mixture, clip) < mse(single, clip) / 10
 
 
-def test_a_switch_of_component_does_not_flicker():
+@pytest.mark.parametrize(("branching", "limit"), [(0, 1.2), (1, 1.3)])
+def test_a_switch_of_component_does_not_flicker(branching, limit):
     clip = swaying_bar()
-    faded, abrupt = (steps(Manifold(3, 2, fade=fade).fit(clip).synthesize(200)).max() for fade in (None, 1))
-    assert faded < 1.2 * steps(clip).max() < abrupt
+    faded, abrupt = (
+        steps(Manifold(3, 2, fade=fade, branching=branching).fit(clip).synthesize(200)).max()
+        for fade in (None, 1)
+    )
+    assert faded < limit * steps(clip).max() < abrupt
 
 
 def test_stores_bases_and_not_frames():
     clip = drifting_blobs(120)
     model = Manifold(n_components=2, n_local=5).fit(clip)
     images = [tensor for tensor in model.state_dict().values() if clip[0].numel() in tensor.shape]
-    assert sum(tensor.numel() for tensor in images) <= (1 + 2 * 6) * clip[0].numel()
+    assert sum(tensor.numel() for tensor in images) <= (2 + 2 * 6) * clip[0].numel()
 
 
 def test_a_video_outlives_its_clip():
@@ -169,6 +175,28 @@ def test_a_video_outlives_its_clip():
     scores = scorecard(Manifold().fit(clip).synthesize(500), clip)
     assert is_alive(scores)
     assert scores["jump"] < 1.3
+
+
+def test_a_video_takes_new_paths_and_dies_without_its_examples_motions():
+    train, unseen = water(100, (24, 32)).frames.split(70)
+    model, following = Manifold().fit(train), Manifold(branching=0).fit(train)
+    branched, followed = (scorecard(one.synthesize(256), train, unseen) for one in (model, following))
+    assert off_path(model, 200) > 0.3 > off_path(following, 200)
+    assert branched["novelty"] > 3 * followed["novelty"]
+    assert is_alive(branched)
+    traversal = model.traversal
+    traversal.successors = torch.arange(len(traversal.examples))
+    assert not is_alive(scorecard(model.synthesize(256), train))
+
+
+def test_a_checkpoint_of_incompressible_frames_is_smaller_than_they_are(tmp_path):
+    clip = torch.randint(256, (60, 1, 90, 120), generator=seeded(0), dtype=torch.uint8)
+    Manifold().fit(clip).save(tmp_path / "model.safetensors")
+    assert (
+        (tmp_path / "model.safetensors").stat().st_size
+        < clip.nbytes
+        < Manifold(compact=False).fit(clip).nbytes
+    )
 
 
 def test_does_not_dawdle_where_the_clip_is_calm():

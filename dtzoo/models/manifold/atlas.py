@@ -6,28 +6,28 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.modeling.learned import Learned
+from dtzoo.modeling.basis import Basis
 from dtzoo.models.manifold.alignment import stack_local
 from dtzoo.models.manifold.mixture import Mixture
 from dtzoo.ops.pca import reciprocal, spectrum
-from dtzoo.ops.pixels import energies, mean_and_mixtures, mix, project
+from dtzoo.ops.pixels import energies, mean_and_mixtures
 
 _BLUR = 0.1  # In steps. Finer detail of the coordinates is not decoded, or noise in it would be amplified.
+_MAX_GAIN = 2
 
 
-class Atlas(Learned):
+class Atlas(Basis):
     """Frames y ↔ local coordinates z in each component ↔ global coordinates g.
 
     Attributes:
-        mean, basis: The mean frame `(D,)`, and orthonormal rows `(m, D)` that span all the components.
+        basis: Its rows `(m, D)` span all the components.
         priors, means, axes, variances, noise: The `Mixture`, in that basis.
         alignment: L, the affine maps from z to g, stacked as `(K·(q + 1), n)`.
         inverses: The affine maps `(K, n + 1, q)` from g back to z.
         centres, whiteners, log_weights: The Gaussian that each component forms in g, and its weight.
+        unit: What `fit_unit` learns, or empty.
     """
 
-    mean: Tensor
-    basis: Tensor
     priors: Tensor
     means: Tensor
     axes: Tensor
@@ -38,20 +38,19 @@ class Atlas(Learned):
     centres: Tensor
     whiteners: Tensor
     log_weights: Tensor
+    unit: Tensor
 
     def __init__(self) -> None:
         super().__init__()
-        self.learns("mean", "basis", *Mixture._fields)
-        self.learns("alignment", "inverses", "centres", "whiteners", "log_weights")
+        self.learns(*Mixture._fields)
+        self.learns("alignment", "inverses", "centres", "whiteners", "log_weights", "unit")
 
     def fit_encoder(self, rows: Tensor, points: Tensor, mixture: Mixture, alignment: Tensor) -> None:
         """Take on a `mixture` of the principal coordinates `points` of the flattened frames `rows`."""
         vectors = torch.cat([F.normalize(mixture.means, dim=1), mixture.axes.flatten(0, 1)])
         values, directions = spectrum(vectors.T @ vectors)
         span = directions[:, : max(int((values > 0).sum()), 1)]
-        self.mean, self.basis = mean_and_mixtures(
-            (points * reciprocal(points.square().sum(0)) @ span).T, rows
-        )
+        self.take(*mean_and_mixtures((points * reciprocal(points.square().sum(0)) @ span).T, rows))
         self.priors, means, axes, self.variances, self.noise = mixture
         self.means, self.axes, self.alignment = means @ span, axes @ span, alignment
 
@@ -61,7 +60,7 @@ class Atlas(Learned):
         A component's block of L is seldom square and never well conditioned, so its inverse is the expected z
         given g, which is a ridge regression.
         """
-        n = coordinates.shape[1]
+        n, self.unit = coordinates.shape[1], coordinates.new_empty(0)
         blur = _BLUR**2 / n * torch.eye(n, dtype=coordinates.dtype, device=coordinates.device)
 
         centres, weighted, covariances = _moments(coordinates, shown)
@@ -76,7 +75,7 @@ class Atlas(Learned):
     def encode(self, frames: Tensor) -> Tensor:
         """The global coordinates `(N, n)` of `frames`."""
         rows, mixture = frames.flatten(1), Mixture(*(getattr(self, name) for name in Mixture._fields))
-        points, norms = project(rows, self.basis, self.mean), energies(rows, self.mean)
+        points, norms = self.to_points(rows), energies(rows, self.mean)
         responsibilities = mixture.log_joint(points, math.prod(self.mean.shape), norms).softmax(1)
         return stack_local(mixture.local(points), responsibilities) @ self.alignment
 
@@ -85,10 +84,28 @@ class Atlas(Learned):
         distances = ((coordinates - self.centres[:, None]) @ self.whiteners).square().sum(2)
         return F.one_hot((self.log_weights - distances.T / 2).argmax(1), len(distances)).to(coordinates)
 
-    def decode(self, coordinates: Tensor, shares: Tensor, dtype: torch.dtype | None = None) -> Tensor:
-        """Flattened frames, in each of which the components have the given `shares` `(N, K)`."""
+    def fit_unit(self, coordinates: Tensor) -> None:
+        """Learn how far from the mean the frames at isometric `coordinates` lie, for each unit of g."""
+        points = self._points(coordinates, self.most_probable(coordinates))
+        self.unit = points.norm() * reciprocal(coordinates.norm())
+
+    def decode(
+        self, coordinates: Tensor, shares: Tensor, dtype: torch.dtype | None = None, restore: bool = False
+    ) -> Tensor:
+        """Flattened frames, in each of which the components have the given `shares` `(N, K)`.
+
+        A point between components is only partly in each, so its frame is dull. With `restore` it gets back
+        the contrast that its coordinates have.
+        """
+        points = self._points(coordinates, shares)
+        if restore and self.unit.numel():
+            gains = self.unit * coordinates.norm(dim=1) * reciprocal(points.norm(dim=1))
+            points = points * gains.clamp(1, _MAX_GAIN)[:, None]
+        return self.to_frames(points, dtype)
+
+    def _points(self, coordinates: Tensor, shares: Tensor) -> Tensor:
         points = F.pad(coordinates, (0, 1), value=1.0) @ self.inverses @ self.axes + self.means[:, None]
-        return mix((shares.T[..., None] * points).sum(0), self.basis, self.mean, dtype)
+        return (shares.T[..., None] * points).sum(0)
 
 
 def _moments(coordinates: Tensor, responsibilities: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -1,7 +1,7 @@
 """The globally coordinated mixture of Liu, Lin, Ahuja and Yang (2006)."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -11,6 +11,7 @@ from dtzoo.base.frames import Frames
 from dtzoo.modeling.bounds import Bounds
 from dtzoo.modeling.diagnostics import Curves, Diagnostic
 from dtzoo.modeling.frame_bank import MAX_FRAMES
+from dtzoo.modeling.host import on_host
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
@@ -27,16 +28,18 @@ _FRAMES_PER_COMPONENT = 50  # The paper has up to three components for 120 to 15
 _MAX_COMPONENTS = 16
 _MAX_AXES = 64
 _MAX_BASIS_VALUES = 2**28  # 1 GiB of float32.
+_COMPACT_SHARE = 0.6  # Basis images for each frame of the clip. The rest is room for the coordinates.
 _VIDEO_ENERGY, _SERIES_ENERGY = 0.98, 0.999
 _ALIGNMENT_LOSS = 0.1  # Of what the components lose. Unlike an axis, a coordinate costs no image.
 _FADE_PER_ERROR = 4
-_SERIES_FADE = 4  # At least. Each component decodes the noise its own way, and in smooth motion that shows.
+_LEAST_FADE = 4  # For a series or a branch. Each component decodes noise and offsets in its own way.
 _MAX_FADE = 16
 
 
 class State(NamedTuple):
     """The traversal's position, and the components `(fade, K)` that were the most probable of late."""
 
+    traversal: Traversal  # These two are on the CPU.
     position: Position
     recent: Tensor
 
@@ -58,18 +61,25 @@ class Manifold(Model[State]):
         n_neighbors: The neighbours of a point, in eq. 1 and in Algorithm 1.
         n_bridges: The most paths to insert between similar frames. The first leaves the clip's last frame.
         locality: σ_h, the distance up to which a neighbour lends its motion.
-        smoothness: α, the preference for neighbours that move as the point does (eq. 3).
-        noise: σ_p, as the RMS length of a perturbation (eq. 4).
+        smoothness: α, the preference for neighbours that move as the point does (eq. 3). By default 5, or
+            3.5 while branching.
+        noise: σ_p, as the RMS length of a perturbation (eq. 4). By default 0.05, or 0.4 while branching.
         n_samples: The perturbations that are tried in each step.
         window: h, the width of the Gaussian Parzen window (eq. 5).
         shortcuts: The paper's two speed-ups: take the stored neighbours of the closest example, and only the
             largest term of eq. 5.
         isometric: Scale g so that its distances are those between frames, instead of to unit covariance.
-        pull: The share of its offset from the chosen neighbour that the point loses in each step.
+        pull: The share of its offset from the chosen neighbour that the point loses in each step. While
+            branching in a clip that changes fast, it is raised to at most 0.2.
         paced: Shrink σ_h, σ_p and h with the step where the clip is calm, or the point would dawdle there.
         fade: The frames over which one component gives way to the next; 1 switches at once. By default,
             enough to hide the switch in the clip's own motion.
         bounded: In a synthesized series, keep each variable within the range that it had in the clip.
+        branching: In a synthesized video, the neighbours are separate passages of the clip, and σ_h and h
+            grow by this share of the distance between such passages. So the point often leaves one for
+            another. With 0 it follows the clip and its bridges.
+        compact: Keep a video's model smaller than its uint8 clip. The basis takes one byte a value, and
+            unless `energy` or `n_local` is given, it has at most 0.6 images for each frame.
     """
 
     min_frames = 4
@@ -88,8 +98,8 @@ class Manifold(Model[State]):
         n_neighbors: Count = 8,
         n_bridges: Count = 4,
         locality: NonNegative = 0.5,
-        smoothness: NonNegative = 5.0,
-        noise: NonNegative = 0.05,
+        smoothness: NonNegative | None = None,
+        noise: NonNegative | None = None,
         n_samples: Count = 8,
         window: Positive = 0.25,
         shortcuts: bool = True,
@@ -98,15 +108,25 @@ class Manifold(Model[State]):
         paced: bool = True,
         fade: Count | None = None,
         bounded: bool = True,
+        branching: NonNegative = 1.0,
+        compact: bool = True,
     ) -> None:
         super().__init__()
         self.n_components, self.n_local, self.n_states, self.energy = n_components, n_local, n_states, energy
         self.iterations, self.n_bridges, self.isometric, self.fade = iterations, n_bridges, isometric, fade
         self.bounded, self.bounds, self.atlas = bounded, Bounds(), Atlas()
+        self.branching, self.compact = branching, compact
         self.traversal = Traversal(
             Rules(n_neighbors, n_samples, locality, smoothness, noise, window, shortcuts, pull, paced)
         )
         self.learns("log_likelihoods", "fade_weights")
+
+    @classmethod
+    def _upgrade(
+        cls, version: int, arguments: dict[str, Any], tensors: dict[str, Tensor]
+    ) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        gained = ("traversal.leeway", "traversal.memory", "traversal.n_frames", "atlas.unit")
+        return {**arguments, "branching": 0, "compact": False}, tensors | {n: torch.empty(0) for n in gained}
 
     @checked
     def encode(self, frames: Frames) -> Tensor:
@@ -124,7 +144,7 @@ class Manifold(Model[State]):
         """Figure 7 of the paper, with a synthesized path beside the clip's, and the course of EM."""
         generator = seeded(0)
         paths = {"clip": self.encode(frames)}
-        paths["synthesis"] = self._travel(self._start(generator).position, 2 * len(frames), generator)[0]
+        paths["synthesis"] = self._travel(self._start(generator), 2 * len(frames), generator)[0]
         lines = {name: path[:, :2] if path.shape[1] > 1 else path[:, 0] for name, path in paths.items()}
         return {
             "trajectory": Curves("The global coordinates", "g₁", "g₂", lines),
@@ -151,20 +171,25 @@ class Manifold(Model[State]):
         self.atlas.fit_encoder(rows, points, mixture, alignment)
         self.atlas.fit_decoder(coordinates, local, owned, shown)
         self.traversal.fit(coordinates, paths.predecessors, paths.successors)
+        self.traversal.fit_branching(len(clip), self.branching if self.is_video else 0)
+        if self.branching and self.is_video and self.isometric:
+            self.atlas.fit_unit(coordinates[: len(clip)])
         self.bounds.fit(clip, self.bounded)
+        if self.compact and self.is_video:
+            self.atlas.pack()
 
     def _fit_mixture(self, paths: Paths, n_frames: int, monitor: Monitor) -> tuple[Mixture, Tensor, Tensor]:
         """The mixture, its responsibilities, and those extended to the frames in which each fades out."""
         points, n_values = paths.points, math.prod(self.frame_shape)
         wanted = self.n_components or min(math.ceil(n_frames / _FRAMES_PER_COMPONENT), _MAX_COMPONENTS)
         clusters = cluster(points, min(wanted, n_frames))
-        n_axes = min(self.n_local or self._choose_axes(points, clusters), points.shape[1])
+        n_axes = min(self.n_local or self._choose_axes(points, clusters, n_frames), points.shape[1])
         mixture, owned, self.log_likelihoods = fit_mixture(
             points, clusters, n_axes, n_values, self.iterations, monitor
         )
 
         needed = _choose_fade(mixture, points[:n_frames], owned[:n_frames], n_values)
-        fade = self.fade or (needed if self.is_video else max(needed, _SERIES_FADE))
+        fade = self.fade or (needed if self.is_video and not self.branching else max(needed, _LEAST_FADE))
         self.fade_weights = points.new_full((fade,), 1 / fade)
         shown = lingering = owned
         for _ in range(fade - 1):
@@ -173,9 +198,11 @@ class Manifold(Model[State]):
             shown = shown.maximum(lingering)
         return maximise(points, shown, n_axes, n_values) if fade > 1 else mixture, owned, shown
 
-    def _choose_axes(self, points: Tensor, clusters: Tensor) -> int:
+    def _choose_axes(self, points: Tensor, clusters: Tensor, n_frames: int) -> int:
         variances = torch.stack([weighted_pca(points, members, 1)[2] for members in clusters.T])
         affordable = _MAX_BASIS_VALUES // (math.prod(self.frame_shape) * clusters.shape[1]) - 1
+        if self.compact and self.is_video and self.energy is None:
+            affordable = min(affordable, int(_COMPACT_SHARE * n_frames) // clusters.shape[1] - 1)
         return max(min(order_for_energy(variances.sqrt(), self._energy), _MAX_AXES, affordable), 1)
 
     @property
@@ -193,7 +220,8 @@ class Manifold(Model[State]):
 
     def _state_after(self, coordinates: Tensor) -> State:
         recent = torch.cat([self._settled(coordinates[:1]), self.atlas.most_probable(coordinates)])
-        return State(self.traversal.begin(coordinates), recent[len(coordinates) :])
+        traversal = on_host(self.traversal)
+        return State(traversal, traversal.begin(coordinates.cpu()), recent[len(coordinates) :])
 
     def _settled(self, coordinate: Tensor) -> Tensor:
         """The recent components of a point that has not moved."""
@@ -202,25 +230,25 @@ class Manifold(Model[State]):
     def _advance(
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
-        coordinates, position = self._travel(state.position, n_frames, generator)
-        frames, recent = self._decode(coordinates, state.recent)
-        return self.bounds(frames) if generator else frames, State(position, recent)
+        coordinates, position = self._travel(state, n_frames, generator)
+        frames, recent = self._decode(coordinates, state.recent, restore=generator is not None)
+        return self.bounds(frames) if generator else frames, State(state.traversal, position, recent)
 
     def _travel(
-        self, position: Position, n_frames: int, generator: torch.Generator | None
+        self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, Position]:
-        points = []
+        points, position = [], state.position
         for _ in range(n_frames):
-            position = self.traversal.step(position, generator)
+            position = state.traversal.step(position, generator)
             points.append(position.point)
-        return torch.cat(points), position
+        return torch.cat(points).to(self.device), position
 
-    def _decode(self, coordinates: Tensor, recent: Tensor) -> tuple[Tensor, Tensor]:
+    def _decode(self, coordinates: Tensor, recent: Tensor, restore: bool = False) -> tuple[Tensor, Tensor]:
         """The frames at successive `coordinates`, and the `recent` components after them."""
         components = torch.cat([recent[1:], self.atlas.most_probable(coordinates)])
         shares = components.unfold(0, len(recent), 1) @ self.fade_weights
         dtype = torch.uint8 if self.template.dtype == torch.uint8 else None
-        return self.atlas.decode(coordinates, shares, dtype), components[-len(recent) :]
+        return self.atlas.decode(coordinates, shares, dtype, restore), components[-len(recent) :]
 
 
 def _principal_coordinates(rows: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from dtzoo.modeling.learned import Learned
 from dtzoo.models.phase_space.attractor import Attractor, Point
 from dtzoo.models.phase_space.patches import Patches
 from dtzoo.ops.blur import blur_matrix
-from dtzoo.ops.neighbors import smallest
+from dtzoo.ops.neighbors import passages, recurrence, smallest
 from dtzoo.ops.noise import normal
 from dtzoo.ops.pca import reciprocal
 
@@ -24,7 +24,6 @@ _WEARINESS = 6  # A vector that has just served costs this many times the best w
 _JUMP = 2  # A step this many times as long as the one before it.
 _RESTS, _NOISES = (0.5, 0.7), (0.2, 0.4)  # Of one passage, and of several: those must change more often.
 _PULLS = (0.1, 0.5)
-_PASSAGE = 3  # A passage is the vector that is nearer than those within this many frames of it.
 _RECURRENCE_QUERIES = 32
 _MAX_GAIN = 2  # It restores a mixture of four unrelated vectors.
 _TIE = 1e-4
@@ -138,7 +137,7 @@ class KernelRegression(Learned):
             costs = (costs + self.dead_end).mul_((noise * luck).exp())
         costs = costs.addcmul(orbit.waits, self.wait_costs)
         mixes = self._mixes and generator is not None
-        costs = _passages(costs) if mixes else costs
+        costs = passages(costs) if mixes else costs
         distances, neighbours = smallest(costs[:, :-1], self.rules.n_neighbors)
         bandwidths, tiny = self.squared_bandwidths, torch.finfo(own.dtype).tiny
         if mixes:
@@ -183,9 +182,7 @@ class KernelRegression(Learned):
         n_vectors, nearest = attractor.norms.shape[1], []
         for index in range(0, n_vectors, math.ceil(n_vectors / _RECURRENCE_QUERIES)):
             distances = self._couple(attractor.distances(attractor.point(index)))
-            others = _passages(distances)
-            others[:, index] = distances.amax(1)
-            nearest.append(others.amin(1))
+            nearest.append(recurrence(distances, distances.new_full((len(distances),), index).long()))
         return torch.stack(nearest, 1).quantile(0.25, 1, keepdim=True)
 
     def _phases(self, distances: Tensor, neighbours: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -215,15 +212,6 @@ class KernelRegression(Learned):
             return distances
         rows = self.down @ distances.reshape(len(self.down), -1)
         return (self.across @ rows.view(len(self.down), len(self.across), -1)).flatten(0, 1)
-
-
-def _passages(distances: Tensor) -> Tensor:
-    """`distances` `(P, N)`, with all but their local minima in time put out of reach.
-
-    Otherwise a point's neighbours are the frames on both sides of the nearest, and mixing those only blurs.
-    """
-    least = -F.max_pool1d(-distances, 2 * _PASSAGE + 1, 1, _PASSAGE)
-    return distances + (distances > least) * (100 * distances.amax(1, keepdim=True))
 
 
 def _video_pull(attractor: Attractor) -> Tensor:
