@@ -23,6 +23,7 @@ _FADE_STEPS = 5.0  # Frames on each side of a cut, for each ordinary step's wort
 _MOST_OVERLAP, _MAX_HALF = 0.2, 48  # A share of the clip, and frames.
 _UNSEEN = 0.25  # A mismatch well under one step cannot be seen.
 _LENGTH = 5.0  # What a pass costs for each clip's worth of frames that it leaves out.
+_SEAMLESS = 1.25  # Compression makes the first frame of a file differ a little more from the last.
 _CHOICES = 24
 _TEMPERATURE = 0.15
 _MAX_SPEED = 1.5  # A loop may play this much faster or slower to fit a whole number of periods,
@@ -78,8 +79,11 @@ def find_returns(parts: Sequence[Tensor], members: Tensor) -> Returns:
     half, mismatch = _fades(mismatch, _room(leave, land, count), count)
     mismatch, best = mismatch.min(1)
     inner = Jumps(leave[best, 0], land.gather(0, best), half.gather(1, best[:, None])[:, 0], mismatch)
-    # The clip may be a loop already. Then the step from its end to its start is like any other.
-    excess = (apart[:, -1, -1:] - steps.quantile(0.95, dim=1, keepdim=True) / step).clamp_min(0)
+    # The clip may be a loop already. Then the step from its end to its start is like those beside it,
+    # and far smaller than the distance between any two frames.
+    beside = torch.cat([steps[:, :2], steps[:, -2:]], 1).amax(1, keepdim=True)
+    ordinary = (_SEAMLESS * beside / step).minimum(apart[:, -1].mean(1, keepdim=True) / 3)
+    excess = (apart[:, -1, -1:] - ordinary).clamp_min(0)
     no_room, excess = _fades(excess, torch.zeros_like(best[:, :1]), count)
     rewind = Jumps(no_room + count, no_room, no_room, excess)
     return Returns(Jumps(*(torch.cat(pair, 1) for pair in zip(inner, rewind, strict=True))))

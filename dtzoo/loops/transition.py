@@ -17,7 +17,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import torch
 from torch import Tensor
 
-from dtzoo.base.frames import float_blocks, mean_frame, to_float
+from dtzoo.base.frames import float_blocks, luma, mean_frame, to_float
+from dtzoo.loops.glow import find_glow
 from dtzoo.loops.playback import ease
 from dtzoo.ops.blur import blur
 from dtzoo.ops.resizing import enlarge, shrink
@@ -41,10 +42,14 @@ class Transition:
         outgoing, incoming: Videos `(W, C, h, w)` of one length, uint8 or float in [0, 1].
         mean: The mean frame `(C, h, w)` of the footage, as floats in [0, 1].
         side: The longer side of the whole frame, of which these may be a part.
+        glow: What `find_glow` gives for the footage.
     """
 
-    def __init__(self, outgoing: Tensor, incoming: Tensor, mean: Tensor, side: int) -> None:
+    def __init__(
+        self, outgoing: Tensor, incoming: Tensor, mean: Tensor, side: int, glow: Tensor | None = None
+    ) -> None:
         self._outgoing, self._incoming, self._mean = outgoing, incoming, mean
+        self._glow = glow
         self._white = 255 if outgoing.dtype == torch.uint8 else 1
         cell = max(side / _SIDE, 2)
         sizes = [_divided(mean.shape[1:], cell * _OCTAVES**level) for level in range(3)]
@@ -76,7 +81,13 @@ class Transition:
         size, white = self._mean.shape[1:], self._white
         leaving, arriving = enlarge(self._weights[times], size).split(1, 1)
         out = enlarge(self._rest[times] * white, size)
-        out.addcmul_(self._outgoing[times].float(), leaving).addcmul_(self._incoming[times].float(), arriving)
+        outgoing, incoming = self._outgoing[times].float(), self._incoming[times].float()
+        out.addcmul_(outgoing, leaving).addcmul_(incoming, arriving)
+        if self._glow is not None:
+            spread = (
+                luma(outgoing - incoming).square_().mul_(leaving * arriving / (leaving + arriving).square_())
+            )
+            out.addcmul_(spread, self._glow / white)
         return out.addcmul_(self._mean, leaving + arriving - 1, value=-white)
 
 
@@ -103,7 +114,9 @@ def closed(chunks: Iterable[Tensor], n_frames: int, overlap: int) -> Iterator[Te
         if len(body):
             yield body
     if overlap:
-        passage = Transition(torch.cat(last), start[:overlap], total / done, max(start.shape[2:]))
+        passage = Transition(
+            torch.cat(last), start[:overlap], total / done, max(start.shape[2:]), find_glow(start)
+        )
         white = 255 if start.dtype == torch.uint8 else 1
         yield from (passage.frames(slice(time, time + 4)) / white for time in range(0, overlap, 4))
         yield start[overlap:turn]

@@ -11,6 +11,8 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.base.devices import allocate
+from dtzoo.base.frames import luma
+from dtzoo.loops.glow import find_glow
 from dtzoo.loops.jumps import sample_stride
 from dtzoo.loops.playback import Playhead, ease
 from dtzoo.loops.transition import Transition
@@ -56,7 +58,7 @@ class Canvas:
     """
 
     def __init__(self, clip: Tensor, levels: Tensor, edges: Tensor, banded: bool = True) -> None:
-        self.banded = banded
+        self.banded, self.glow = banded, find_glow(clip) if banded else None
         self._transitions: dict[Stencil, tuple[tuple[int, ...], Transition]] = {}
         self.clip, self.grid = clip, (grid := (edges.shape[0], edges.shape[1]))
         self.noisiness = (1.5 - 2 * edges).clamp(0, 1)
@@ -91,16 +93,21 @@ class Canvas:
     def _sew(self, layers: Sequence[Layer]) -> Tensor:
         total = self.mean.new_zeros((len(layers[0].heads), *self.mean.shape))
         energy = torch.zeros_like(self._sample(total)[:, :1])
+        squares = None if self.glow is None else torch.zeros_like(total[:, :1])
         for layer in layers:
             (picture, its_energy), stencil = self._play(layer), layer.stencil
             weights = stencil.weights
             if layer.opacity is not None:
                 weights = weights * layer.opacity.to(total.device).view(-1, 1, 1, 1)
             total[..., stencil.rows, stencil.columns].addcmul_(picture, weights)
+            if squares is not None:
+                squares[..., stencil.rows, stencil.columns].addcmul_(luma(picture).square_(), weights)
             top, left = stencil.rows.start // self.stride, stencil.columns.start // self.stride
             box = energy[..., top:, left:][..., : its_energy.shape[2], : its_energy.shape[3]]
             box.addcmul_(its_energy, self._sample(weights))
         gain = self._gain(energy, self._energy(total, self.mean))
+        if squares is not None and self.glow is not None:
+            total.addcmul_(squares.sub_(luma(total).square_()), self.glow / 255)
         return total.addcmul_(total - self.mean, gain)
 
     def _play(self, layer: Layer) -> tuple[Tensor, Tensor]:
@@ -126,7 +133,10 @@ class Canvas:
         """The transition that `head` passes through. Each region keeps its latest."""
         if stencil not in self._transitions or self._transitions[stencil][0] != head[1:]:
             before, after = (clip[cut - head.half : cut + head.half] for cut in (head.leave, head.land))
-            self._transitions[stencil] = head[1:], Transition(before, after, mean / 255, max(self.mean.shape))
+            self._transitions[stencil] = (
+                head[1:],
+                Transition(before, after, mean / 255, max(self.mean.shape[1:]), self.glow),
+            )
         return self._transitions[stencil][1]
 
     def _positions(self, layer: Layer) -> Tensor:
