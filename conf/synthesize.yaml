@@ -15,7 +15,7 @@ mask: null        # an image, black where the video is frozen; or auto, to freez
 
 # null leaves a control alone. `dtzoo models NAME` lists those of a model.
 edit:
-  speed: null       # quilt (0 to 8), linear models (-3 to 3), movetons, spectral
+  speed: null       # quilt (0 to 8), linear models (-3 to 3, or [red, green, blue]), movetons, spectral
   intensity: null   # linear models, spectral: amplitude of the motion
   scales: null      # linear models: [coarse, medium, fine], or one weight for each state
   gains: null       # linear models: [red, green, blue]

@@ -29,11 +29,11 @@ def amplitudes(clip: Tensor) -> dict[str, float]:
 def sizes(clip: Tensor) -> Iterator[dict[str, Any]]:
     """Real bytes for a model of the first 150 frames, which codes those and then the 100 that follow."""
     train, unseen = split(clip)
-    for n_states in (10, 20, 50):
+    for n_states in (10, 20, 50, None):
         model = LDS(n_states).fit(train)
         code = model.encode(unseen)
         yield {
-            "n_states": n_states,
+            "n_states": n_states or "chosen",
             **compression(model, train),
             "psnr": psnr(model.reconstruct(train), train),
             "unseen_bytes_per_frame": len(code) / len(unseen),
@@ -43,7 +43,7 @@ def sizes(clip: Tensor) -> Iterator[dict[str, Any]]:
 
 def stored_numbers(clip: Tensor) -> dict[str, float]:
     """The smallest `hosvd` on a grid of settings that reconstructs `clip` as well as `lds` with 30 states."""
-    lds = LDS(30).fit(clip)
+    lds = LDS(30, compact=False).fit(clip)
     error = mse(lds.reconstruct(clip), clip)
     grid = (
         HOSVD(None, energy, n).fit(clip) for energy in (0.8, 0.9, 0.95, 0.98, 0.995) for n in (32, 36, 44, 60)

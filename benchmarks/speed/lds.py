@@ -32,7 +32,7 @@ def fitting(clip: Tensor) -> list[Ratio]:
         "PyDMD, DMD.fit": seconds(lambda: DMD(N_STATES).fit(floats.T), warm_up=False),
     }
     exact = torch.linalg.svd((rows.double() - rows.double().mean(0)).T, full_matrices=False).U[:, :N_STATES]
-    basis = model.subspace.basis.double()
+    basis = LDS(N_STATES, compact=False).fit(clip).subspace.basis.double()
     sine = torch.linalg.matrix_norm(basis - basis @ exact @ exact.T, 2)
     print(f"Sine of the largest angle to the subspace of a float64 SVD: {sine:.1e}")
     assert sine < 1e-3

@@ -1,6 +1,6 @@
 # @package _global_
 # Doretto (2002), section 2.4: 50 states, 30 inputs, first-order least squares, up to 150 frames.
-# Figures 2.3 to 2.8: fit every frame, make 300 from the first state, and report the compression and two curves.
+# Figures 2.3 to 2.8: fit every frame, make 300 from a random state, and report the compression and two curves.
 defaults:
   - override /model: lds
 

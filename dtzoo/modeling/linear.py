@@ -13,6 +13,7 @@ from dtzoo.base.checks import NonNegative, checked
 from dtzoo.base.errors import OptionError, UnsupportedError
 from dtzoo.base.frames import Frames
 from dtzoo.modeling import bitstream
+from dtzoo.modeling.channels import Channels, loop_channels
 from dtzoo.modeling.diagnostics import Curves, Diagnostic
 from dtzoo.modeling.linear_dynamics import LinearDynamics
 from dtzoo.modeling.model import Model, Slider
@@ -20,7 +21,9 @@ from dtzoo.modeling.monitor import Monitor
 from dtzoo.ops.kalman import InnovationCoder
 from dtzoo.ops.retiming import close_loop, loop_length
 
-Speed = Annotated[float, Field(ge=-3, le=3)]
+_FASTEST = 3
+
+Speed = Annotated[float, Field(ge=-_FASTEST, le=_FASTEST)]
 Tolerance = Annotated[float, Field(ge=1e-5)]
 
 
@@ -31,15 +34,18 @@ class LinearModel(Model[Any]):
         dynamics: The process that the states follow.
         state_weights: The diagonal of W in eq. 4.1, all ones until an edit.
         channel_gains: A factor for each colour channel, empty until an edit.
+        channel_motions: A speed and an intensity `(2, C)` for each colour channel, empty until an edit.
     """
 
     state_weights: Tensor
     channel_gains: Tensor
+    channel_motions: Tensor
 
     def __init__(self, dynamics: LinearDynamics) -> None:
         super().__init__()
         self.dynamics = dynamics
-        self.learns("state_weights", "channel_gains")
+        self.learns("state_weights", "channel_gains", "channel_motions")
+        self.register_load_state_dict_pre_hook(_without_channel_motions)
 
     @abstractmethod
     def _fit_states(self, clip: Tensor) -> Tensor:
@@ -101,6 +107,7 @@ class LinearModel(Model[Any]):
     def _fit_dynamics(self, states: Tensor) -> None:
         self.dynamics.fit(states)
         self.state_weights, self.channel_gains = states.new_ones(states.shape[1]), states.new_empty(0)
+        self.channel_motions = states.new_empty(0)
 
     def _start(self, generator: torch.Generator) -> Any:
         return self.dynamics.start()
@@ -109,21 +116,40 @@ class LinearModel(Model[Any]):
         return self.dynamics.stack(self._to_states(history[-len(self.dynamics.first_states) :]))
 
     def _advance(self, state: Any, n_frames: int, generator: torch.Generator | None) -> tuple[Tensor, Any]:
+        if len(self.channel_motions):
+            return self._channels(state).advance(n_frames, generator)
+        state = state.states[0] if isinstance(state, Channels) else state
         states, state = self._step(state, n_frames, generator)
         return self._render(states * self.state_weights), state
 
     def _loop(self, n_frames: int, generator: torch.Generator) -> Iterator[Tensor]:
+        if len(self.channel_motions):
+            return loop_channels(self._channel_models(), n_frames, generator)
         states, _ = self._step(self._start(generator), loop_length(n_frames), generator)
         return map(self._render, close_loop(states * self.state_weights, n_frames).split(self.block_size))
 
+    def _channels(self, state: Any) -> Channels:
+        """`state` for each channel of this model. It may come from another edit of the same model."""
+        if isinstance(state, Channels) and state.owner is self:
+            return state
+        models = self._channel_models()
+        return Channels(self, models, state.states if isinstance(state, Channels) else [state] * len(models))
+
+    def _channel_models(self) -> list[Model[Any]]:
+        plain = self.edit()
+        plain.channel_motions = self.channel_motions.new_empty(0)
+        return [
+            plain.edit(speed=speed, intensity=factor) for speed, factor in self.channel_motions.T.tolist()
+        ]
+
     def _edit(
         self,
-        speed: Speed = 1.0,
-        intensity: NonNegative = 1.0,
+        speed: Speed | list[Speed] = 1.0,
+        intensity: NonNegative | list[NonNegative] = 1.0,
         scales: list[NonNegative] | None = None,
         gains: list[NonNegative] | None = None,
     ) -> None:
-        """Apply the controls of chapter 4.
+        """Apply the controls of chapter 4. A list of speeds or intensities has one for each colour channel.
 
         Args:
             speed: 1 is the clip's, 0 stands still, and negative speeds run backwards.
@@ -132,11 +158,28 @@ class LinearModel(Model[Any]):
             scales: Weights of the coarse, medium and fine states, or one weight for each state (eq. 4.1).
             gains: A factor for each colour channel.
         """
+        speed, intensity = self._per_channel("speed", speed), self._per_channel("intensity", intensity)
         if speed != 1:
             self._retime(speed)
         self.state_weights = self.state_weights * intensity * (1 if scales is None else self._weights(scales))
         if gains is not None:
             self._apply_gains(gains)
+
+    def _per_channel(self, control: str, values: float | list[float]) -> float:
+        """Take on `values` if they differ between the channels, and return the factor for all of them."""
+        if not isinstance(values, list):
+            return values
+        self._check_channels(control, values)
+        if len(set(values)) == 1:
+            return values[0]
+        motions = self.state_weights.new_ones(2, len(values))
+        motions[("speed", "intensity").index(control)] = motions.new_tensor(values)
+        self.channel_motions = motions * self.channel_motions if len(self.channel_motions) else motions
+        if self.channel_motions[0].abs().max() > _FASTEST:
+            raise OptionError(
+                f"These edits add up to a channel's speed beyond ±{_FASTEST}. Edit the original."
+            )
+        return 1
 
     def _retime(self, speed: float) -> None:
         self.dynamics.retime(speed)
@@ -152,15 +195,18 @@ class LinearModel(Model[Any]):
         before = (deviations.cumsum(0) - deviations) / deviations.sum().clamp_min(1e-300)
         return weights[torch.minimum((3 * before).long(), torch.arange(n, device=self.device)).clamp_max(2)]
 
-    def _apply_gains(self, gains: Sequence[float]) -> None:
+    def _check_channels(self, control: str, values: Sequence[float]) -> None:
         if not self.is_video:
             raise UnsupportedError(
-                "The control 'gains' needs a video, and this model was fitted on a series."
+                f"A list for the control '{control}' needs a video, and this model was fitted on a series."
             )
-        if len(gains) != self.frame_shape[0]:
+        if len(values) != self.frame_shape[0]:
             raise OptionError(
-                f"gains has {len(gains)} values. Give one for each of {self.frame_shape[0]} channels."
+                f"{control} has {len(values)} values. Give one for each of {self.frame_shape[0]} channels."
             )
+
+    def _apply_gains(self, gains: Sequence[float]) -> None:
+        self._check_channels("gains", gains)
         if any(gain != 1 for gain in gains):
             earlier = self.channel_gains if len(self.channel_gains) else 1
             self.channel_gains = self.state_weights.new_tensor(gains) * earlier
@@ -179,3 +225,9 @@ class LinearModel(Model[Any]):
         return InnovationCoder(
             self.dynamics.transition, self.dynamics.noise_factor, self.dynamics.covariance, step
         )
+
+
+def _without_channel_motions(model: LinearModel, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
+    """Let a state from before that edit existed load, whichever linear model it is of."""
+    if prefix + "channel_motions" not in state:
+        state[prefix + "channel_motions"] = model.channel_motions = model.channel_motions.new_empty(0)

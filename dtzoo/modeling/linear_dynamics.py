@@ -10,7 +10,7 @@ from dtzoo.base.errors import DataError
 from dtzoo.modeling.learned import Learned
 from dtzoo.ops import dynamics
 from dtzoo.ops.noise import normal, seeded
-from dtzoo.ops.pca import reciprocal
+from dtzoo.ops.pca import reciprocal, spectrum
 from dtzoo.ops.retiming import retime
 
 Estimator = Literal["yule_walker", "least_squares"]
@@ -80,6 +80,11 @@ class LinearDynamics(Learned):
     def start(self) -> Tensor:
         """The stacked state at the start of the clip."""
         return self.stack(self.first_states)
+
+    def draw(self, generator: torch.Generator) -> Tensor:
+        """A stacked state from the Gaussian with zero mean and the clip's covariance (section 2.4.1)."""
+        deviations, directions = spectrum(self.covariance)
+        return directions @ (deviations * normal(generator, deviations.shape, deviations))
 
     def stack(self, states: Tensor) -> Tensor:
         """The stacked state at the end of `states`. A history shorter than the order is held still before."""

@@ -2,33 +2,28 @@
 
 from collections.abc import Sequence
 
-import torch
 from torch import Tensor
 
-from dtzoo.modeling.learned import Learned
+from dtzoo.modeling.basis import Basis
 from dtzoo.ops.pca import Components, order_above_noise, order_for_energy, pca
-from dtzoo.ops.pixels import mix, project
 
 _MAX_COMPONENTS = 256
 _MAX_BASIS_VALUES = 2**28  # 1 GiB of float32.
 
 
-class Subspace(Learned):
+class Subspace(Basis):
     """Frames as `mean + states @ basis`: the C of eq. 2.5 in Doretto (2002), transposed.
 
     Attributes:
-        mean: The mean frame `(D,)`, a video's in [0, 1].
-        basis: Orthonormal rows `(n, D)`. For a still clip, one row of zeros.
+        basis: For a still clip, one row of zeros.
         singular_values: All those of the mean-removed clip, kept or not.
     """
 
-    mean: Tensor
-    basis: Tensor
     singular_values: Tensor
 
     def __init__(self) -> None:
         super().__init__()
-        self.learns("mean", "basis", "singular_values")
+        self.learns("singular_values")
 
     def fit(self, clip: Tensor, n_components: int | None = None, energy: float = 0.99) -> Tensor:
         """Learn the principal components of `clip`, and return its float64 states `(T, n)`."""
@@ -37,16 +32,11 @@ class Subspace(Learned):
 
     def adopt(self, components: Components) -> Tensor:
         """Take on finished components, and return their states."""
-        self.mean, self.basis, states, self.singular_values = components
+        mean, basis, states, self.singular_values = components
+        self.take(mean, basis)
         return states
 
-    def encode(self, frames: Tensor) -> Tensor:
-        """The float64 states `(T, n)` closest to `frames`."""
-        return project(frames.flatten(1), self.basis, self.mean)
-
-    def decode(self, states: Tensor, dtype: torch.dtype | None = None) -> Tensor:
-        """Flattened frames `(T, D)`. Asking for `torch.uint8` here saves a pass over them."""
-        return mix(states, self.basis, self.mean, dtype)
+    encode, decode = Basis.to_points, Basis.to_frames
 
 
 def choose_order(

@@ -47,7 +47,7 @@ class ClosedLoopLDS(LDS):
         energy: Share = 0.99,
         estimator: Estimator = "yule_walker",
     ) -> None:
-        super().__init__(n_states, energy, ar_order=1, estimator=estimator)
+        super().__init__(n_states, energy, ar_order=1, estimator=estimator, compact=False)
         self.feedback, self.segment = feedback, segment
         self.learns("references", "speed")
 

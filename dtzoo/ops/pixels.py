@@ -97,25 +97,19 @@ def mean_and_mixtures(weights: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     return out[..., 0, :] + rows[..., 0, :].to(dtype) * _unit(rows), out[..., 1:, :]
 
 
-def project(rows: Tensor, onto: Tensor, mean: Tensor, scales: Tensor | None = None) -> Tensor:
-    """`(rows - mean) @ (onto * scales).T` as float64 `(T, n)`, for `onto` of shape `(n, D)`."""
+def project(rows: Tensor, onto: Tensor, mean: Tensor) -> Tensor:
+    """`(rows - mean) @ onto.T` as float64 `(T, n)`, for `onto` of shape `(n, D)`."""
     total = rows.new_zeros((len(rows), len(onto)), dtype=torch.float64)
     for columns in column_blocks(rows if len(rows) > len(onto) else onto):
         block = rows[:, columns].to(mean.dtype) * _unit(rows) - mean[columns]
-        if scales is not None:
-            block *= scales[columns]
         total += block @ onto[:, columns].to(mean.dtype).T
     return total * _unit(onto)
 
 
 def mix(
-    weights: Tensor,
-    rows: Tensor,
-    offset: Tensor | None = None,
-    dtype: torch.dtype | None = None,
-    scales: Tensor | None = None,
+    weights: Tensor, rows: Tensor, offset: Tensor | None = None, dtype: torch.dtype | None = None
 ) -> Tensor:
-    """`weights @ (rows * scales) + offset`: `(N, T)` and `(T, D)` to `(N, D)`.
+    """`weights @ rows + offset`: `(N, T)` and `(T, D)` to `(N, D)`.
 
     With `dtype=torch.uint8` each block is scaled, rounded and clipped while it is still in cache.
     """
@@ -127,8 +121,6 @@ def mix(
     for columns in column_blocks(out if len(out) > len(rows) else rows):
         source = rows[:, columns] if rows.dtype == work else sources.copy(rows[:, columns])
         block = products.like(out[:, columns]).addmm_(weights, source, beta=0)
-        if scales is not None:
-            block *= scales[columns]
         block += rounding if offset is None else offset[columns] * scale + rounding
         # The CPU vectorises casts to and from int16, but not from float to uint8.
         out[:, columns] = levels.copy(block.clamp_(0, 255)) if dtype == torch.uint8 else block

@@ -46,7 +46,7 @@ def test_a_redesigned_model_upgrades_old_files_and_no_others(tmp_path, monkeypat
         """It has gained a buffer, and an argument whose default changes the frames."""
 
         def __init__(self, old: dict = arguments, mirror: bool = True):
-            super().__init__(**old)
+            super().__init__(**old, start="first")
             self.mirror = mirror
             self.learns("extra")
 

@@ -6,6 +6,7 @@ import torch
 
 import dtzoo
 from dtzoo.base.errors import OptionError, UnsupportedError
+from dtzoo.modeling.live import Live
 from dtzoo.ops.noise import seeded
 from tests.clips import drifting_blobs, noisy_cycles
 
@@ -44,6 +45,25 @@ def test_a_wave_travels_at_the_speed_asked_for(name, speed):
 def test_speed_zero_stands_still(name):
     video = dtzoo.create_model(name).fit(drifting_blobs()).edit(speed=0).synthesize(70)
     assert (video.int() - video[0]).abs().max() <= 1
+
+
+@pytest.mark.parametrize("name", ["lds", "closed_loop_lds"])
+@pytest.mark.parametrize("loop", [False, True])
+def test_each_colour_channel_moves_at_its_own_speed(name, loop, device, tmp_path):
+    model = dtzoo.create_model(name).to(device).fit(travelling_wave().expand(-1, 3, -1, -1))
+    model.edit(speed=[2, 0.5, -1]).save(tmp_path / "edited.safetensors")
+    video = dtzoo.load(tmp_path / "edited.safetensors", device).synthesize(200, loop=loop).cpu()
+    found = [velocity(channel) / VELOCITY for channel in video.split(1, 1)]
+    assert found == pytest.approx([2, 0.5, -1], rel=0.1)
+
+
+def test_channels_with_the_same_speed_stay_in_step_through_live_edits():
+    live = Live(dtzoo.create_model("lds").fit(travelling_wave().expand(-1, 3, -1, -1)))
+    for controls, factor in [({"intensity": [1, 0.5, 0]}, 0.5), ({"intensity": [1, 2, 0]}, 2), ({}, 1)]:
+        live.edit(controls)
+        red, green, _ = live.advance(9).diff(dim=0).unbind(1)
+        assert red.std() > 0.01
+        torch.testing.assert_close(green, factor * red, atol=0.02, rtol=0)
 
 
 def test_speed_keeps_the_amplitude():
@@ -89,6 +109,7 @@ def test_intensity_scales_and_gains_act_as_named():
         ({"speed": 4}, OptionError, "less than or equal to 3"),
         ({"scales": [1, 2]}, OptionError, "Give 3"),
         ({"gains": [1, 1, 1]}, UnsupportedError, "needs a video"),
+        ({"speed": [1, 2]}, UnsupportedError, "needs a video"),
         ({"birth_rate": 2}, UnsupportedError, "no control 'birth_rate'"),
     ],
 )

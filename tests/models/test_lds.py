@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import dtzoo
 from dtzoo.base.errors import DataError
+from dtzoo.metrics import compression, is_alive, scorecard
 from dtzoo.models.lds import LDS
 from dtzoo.ops import dynamics
 from dtzoo.ops.noise import seeded
@@ -83,6 +84,33 @@ def test_yule_walker_is_stable_and_keeps_the_covariance(seed, order):
     noise = (process.noise_factor @ process.noise_factor.T).numpy()
     stationary = scipy.linalg.solve_discrete_lyapunov(process.transition.numpy(), noise)
     assert relative_gap(stationary, process.covariance.numpy()) < 1e-6
+
+
+def test_a_sequence_starts_from_a_state_with_the_clips_covariance(device):
+    series = observed(400)
+    model = LDS(energy=1).to(device).fit(series).edit(speed=0)
+    starts = torch.stack([model._start(seeded(seed)).cpu() for seed in range(500)])
+    assert relative_gap(np.cov(starts.T), model.dynamics.covariance.cpu().numpy()) < 0.15
+    assert not torch.equal(model.synthesize(1, seed=1), model.synthesize(1, seed=2))
+    first = LDS(energy=1, start="first").fit(series)
+    assert torch.equal(first._start(seeded(1)), first.dynamics.first_states.flatten())
+
+
+def test_without_its_transition_the_motion_is_lost():
+    clip = drifting_blobs(60)
+    model = LDS().fit(clip)
+    assert is_alive(scorecard(model.synthesize(200), clip))
+    model.dynamics.transition = 0 * model.dynamics.transition
+    assert not is_alive(scorecard(model.synthesize(200), clip))
+
+
+def test_a_model_of_incompressible_frames_and_their_code_are_smaller_than_they_are():
+    clip = torch.randint(256, (60, 1, 90, 120), generator=seeded(0), dtype=torch.uint8)
+    compact, plain = (compression(LDS(compact=compact).fit(clip), clip) for compact in (True, False))
+    assert compact["ratio"] > 1 > 3 * plain["ratio"]
+    compact, plain = (compression(LDS(20, compact=compact).fit(clip), clip) for compact in (True, False))
+    assert compact["ratio"] > 2
+    assert compact["mse"] < 1.001 * plain["mse"]
 
 
 def test_a_batch_equals_fitting_one_by_one(device):
