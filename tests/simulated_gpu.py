@@ -104,7 +104,9 @@ def run_on_host(op, *args, **kwargs):
     leaves = target is not None and target.type != DEVICE.type
     if target is not None and not leaves:
         host_kwargs["device"] = torch.device("cpu")
-    result = op(*host_args, **host_kwargs)
+    # Python dispatch turns lazy conjugation off, which operations such as `pinv` rely on inside.
+    with torch._C._SetExcludeDispatchKeyGuard(torch._C.DispatchKey.Conjugate, False):
+        result = op(*host_args, **host_kwargs)
     if leaves:
         return result
     if op.overloadpacket is aten.copy_:
