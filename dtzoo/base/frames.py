@@ -27,6 +27,11 @@ class Clip:
     fps: float = DEFAULT_FPS
     metadata: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def shown_fps(self) -> float:
+        """The rate at which to show it. A series of days, or of microseconds, is drawn at the usual one."""
+        return self.fps if self.frames.ndim == 4 or 1 <= self.fps <= 1000 else DEFAULT_FPS
+
 
 def as_tensor(values: Frames, name: str) -> Tensor:
     """A tensor or a NumPy array as a detached tensor, copied only if torch cannot view it."""

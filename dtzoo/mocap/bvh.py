@@ -36,9 +36,9 @@ def read_bvh(path: Path) -> Take:
         raise time_line.error(f"Frame Time must be above zero: 0.0083333 for 120 frames a second. {MEND}")
     poses = np.array([row.numbers(row.words, len(skeleton.channels), "the frame") for row in rows])
     if count != len(rows):
-        raise count_line.error(
+        count_line.warn(
             f"{count} frames are promised, but {len(rows)} follow, up to line {rows[-1].number}. "
-            "Correct the number, or copy the file again if it was cut short."
+            "Those are read. If the file was cut short, copy it again."
         )
     return Take(skeleton, poses, rate_of(period))
 

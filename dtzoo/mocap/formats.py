@@ -45,7 +45,9 @@ def read_motion(
     if suffix == ".npy":
         series = read_series(found)
     elif suffix in (".csv", ".tsv"):
-        series, fps, metadata.columns, metadata.clocks = read_csv(found)
+        series, fps, metadata.columns, metadata.clocks = read_csv(
+            found, slice(start, frames and start + frames)
+        )
         for clock in metadata.clocks:
             clock.first += start * clock.step
     else:

@@ -11,7 +11,7 @@ from torch import Tensor
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import Clip
 from dtzoo.io.chunks import Chunks, checked_chunks
-from dtzoo.io.tables.table import Clock
+from dtzoo.io.tables.clock import Clock
 from dtzoo.mocap.amc import Acclaim
 from dtzoo.mocap.rig import Rig
 

@@ -17,6 +17,7 @@ from dtzoo.mocap.stage import Stage, find_stage
 _NEAR_LOCK = 70.0  # Beyond this second angle, the other two move at least three times as fast as the joint.
 _PACE_SECONDS = 0.25  # Travel and turn are given per this time: about a leg's swing from the vertical.
 _TURN_HERTZ = 0.35  # Slower changes of direction are turns. Faster ones are the sway of the hips.
+_ROUNDING = 1e-8  # Degrees. Files hold values such as 1e-14 for a joint that never moves.
 _STRAIGHT = 20.0  # A take whose heading varies by fewer degrees goes straight.
 
 
@@ -43,6 +44,8 @@ class Rig(BaseModel):
     Attributes:
         wrapped: The columns that the file wraps, each with the low end of its range.
         pace: Travel and turn in the series ÷ those of one frame.
+        anchor: Where the mover's parent is in the first pose, if it moves. The series then holds how the
+            mover goes through the world, whatever share of that the parent takes.
         origin: The ground position (x, z) and the heading just before the first frame.
     """
 
@@ -52,11 +55,24 @@ class Rig(BaseModel):
     wrapped: list[tuple[int, float]]
     pace: float
     origin: Vector = ZERO
+    anchor: Vector | None = None
 
     @property
     def scales(self) -> np.ndarray:
         """Degrees per unit of each channel."""
         return np.where(self.skeleton.is_angle, 1.0, np.degrees(1 / self.stage.reach))
+
+    def carriage(self, poses: np.ndarray) -> tuple[Rotation, np.ndarray]:
+        """How the mover's parent is turned, and in degrees how far it has moved, on the level stage."""
+        if self.anchor is None:
+            return Rotation.from_rotvec(self.stage.mount), np.zeros(3)
+        level, parent = (
+            Rotation.from_rotvec(self.stage.level),
+            self.skeleton.joints[self.stage.mover or 0].parent,
+        )
+        positions, orientations = self.skeleton.place(poses)
+        shift = level.apply(positions[:, parent] - self.anchor) * np.degrees(1 / self.stage.reach)
+        return level * Rotation.from_matrix(orientations[:, parent]), shift
 
     def column_names(self) -> list[str]:
         skeleton, mover = self.skeleton, self.stage.mover
@@ -92,12 +108,14 @@ def to_series(take: Take, start: int) -> tuple[np.ndarray, Rig]:
     jumps = skeleton.is_angle & (np.abs(np.diff(poses, axis=0)) > 180).any(0)
     wrapped = [(int(at), 0.0 if poses[:, at].min() >= 0 else -180.0) for at in np.flatnonzero(jumps)]
     rig = Rig(skeleton=skeleton, stage=stage, wrapped=wrapped, pace=take.fps * _PACE_SECONDS)
+    rig.anchor = _anchor(take, stage)
+    mount, shift = rig.carriage(poses)
     series = np.where(jumps, np.unwrap(poses, period=360, axis=0), poses) * rig.scales
     heading = np.zeros(len(poses))
     for joint in _ball_joints(take, stage):
         columns, rotation = skeleton.angle_columns(joint), skeleton.rotation(joint, poses)
         if joint == stage.mover:
-            rotation = Rotation.from_rotvec(stage.mount) * rotation
+            rotation = mount * rotation
             centre = _upright(rotation)
             heading = _heading(yaw_of(rotation * centre.inv()), take.fps)
             rotation = yaw(-heading) * rotation
@@ -110,42 +128,60 @@ def to_series(take: Take, start: int) -> tuple[np.ndarray, Rig]:
             Ball(joint=joint, centre=centre.as_rotvec().tolist(), principal=principal, first=first)
         )
     if stage.mover is None:
-        return series, rig
+        return _without_rounding(series), rig
     columns = skeleton.position_columns(stage.mover)
-    position = Rotation.from_rotvec(stage.mount).apply(series[:, columns])
+    position = mount.apply(series[:, columns]) + shift
     steps, turns = _steps(position), _steps(heading)
     series[:, columns] = yaw(-heading).apply(steps) * rig.pace
     series[:, columns[1]] = position[:, 1]
     x, _, z = (position[start] - steps[start]).tolist()
     rig.origin = (x, z, float(heading[start] - turns[start]))
-    return np.column_stack([series, turns * rig.pace]), rig
+    return _without_rounding(np.column_stack([series, turns * rig.pace])), rig
 
 
 def to_poses(chunks: Iterable[np.ndarray], rig: Rig) -> Iterator[np.ndarray]:
     """The inverse of `to_series`, chunk by chunk: travel and turns add up from the rig's origin."""
-    skeleton, mover, mount = rig.skeleton, rig.stage.mover, Rotation.from_rotvec(rig.stage.mount)
+    skeleton, mover = rig.skeleton, rig.stage.mover
     position, heading = np.array([[rig.origin[0], 0, rig.origin[1]]]), np.array(rig.origin[2:])
     previous = {ball.joint: np.array(ball.first) for ball in rig.balls}
+
+    def turn(ball: Ball, poses: np.ndarray, after: Rotation) -> None:
+        columns = skeleton.angle_columns(ball.joint)
+        rotation = Rotation.from_rotvec(poses[:, columns], degrees=True) * Rotation.from_rotvec(ball.centre)
+        angles = skeleton.angles(ball.joint, after * rotation)
+        poses[:, columns] = angles if ball.principal else follow(angles, previous[ball.joint])
+        previous[ball.joint] = poses[-1, columns]
+
     for series in chunks:
         poses = series[:, : len(skeleton.channels)].copy()
+        for ball in (ball for ball in rig.balls if ball.joint != mover):
+            turn(ball, poses, Rotation.identity())
         if mover is not None:
-            columns = skeleton.position_columns(mover)
+            columns, (mount, shift) = skeleton.position_columns(mover), rig.carriage(poses / rig.scales)
             heading = heading[-1] + np.cumsum(series[:, -1]) / rig.pace
             position = position[-1] + np.cumsum(yaw(heading).apply(series[:, columns]), axis=0) / rig.pace
             position[:, 1] = series[:, columns[1]]
-            poses[:, columns] = mount.inv().apply(position)
-        for ball in rig.balls:
-            columns = skeleton.angle_columns(ball.joint)
-            centre = Rotation.from_rotvec(ball.centre)
-            rotation = Rotation.from_rotvec(series[:, columns], degrees=True) * centre
-            if ball.joint == mover:
-                rotation = mount.inv() * yaw(heading) * rotation
-            angles = skeleton.angles(ball.joint, rotation)
-            poses[:, columns] = angles if ball.principal else follow(angles, previous[ball.joint])
-            previous[ball.joint] = poses[-1, columns]
+            poses[:, columns] = mount.inv().apply(position - shift)
+            for ball in (ball for ball in rig.balls if ball.joint == mover):
+                turn(ball, poses, mount.inv() * yaw(heading))
         for column, low in rig.wrapped:
             poses[:, column] = wrap(poses[:, column], low)
         yield poses / rig.scales
+
+
+def _anchor(take: Take, stage: Stage) -> Vector | None:
+    skeleton, above = take.skeleton, [stage.mover or 0]
+    while above[-1] >= 0:
+        above.append(skeleton.joints[above[-1]].parent)
+    columns = [at for at, (joint, _) in enumerate(skeleton.channels) if joint in above[1:]]
+    if not np.ptp(take.poses[:, columns], axis=0).any():
+        return None
+    x, y, z = skeleton.place(take.poses[:1])[0][0, above[1]].tolist()
+    return x, y, z
+
+
+def _without_rounding(series: np.ndarray) -> np.ndarray:
+    return np.where(np.ptp(series, axis=0) < _ROUNDING, series[:1], series)
 
 
 def _ball_joints(take: Take, stage: Stage) -> Iterator[int]:

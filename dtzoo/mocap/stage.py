@@ -7,6 +7,8 @@ from scipy.spatial.transform import Rotation
 from dtzoo.mocap.skeleton import Skeleton, Vector
 
 _SAMPLES = 500
+_PART_OF_TRAVEL = 0.25
+_PROPS = 0.1  # The share of the moving joints that may be apart from the figure, such as a camera.
 _Z_TO_Y = Rotation.from_euler("x", -90, degrees=True)
 
 
@@ -14,9 +16,9 @@ class Stage(BaseModel):
     """The setting of a take. Heights are along Y, once `level` has been applied.
 
     Attributes:
-        mover: The joint that carries the figure: the root, or the hips under a root that stands still.
+        mover: The joint that carries the figure: the root, or the hips under a root that hardly moves.
         level: A rotation vector that makes the file's vertical Y.
-        mount: The same for the frame in which the mover's position is given.
+        mount: The same for the frame in which the mover's position is given, in the first pose.
         reach: The usual distance from the mover to the furthest joint, about the length of a leg.
         floor: The height of the floor.
         top: The greatest height of the figure.
@@ -60,10 +62,28 @@ def body_joints(skeleton: Skeleton, mover: int | None) -> list[int]:
 
 
 def _mover(skeleton: Skeleton, poses: np.ndarray) -> int | None:
-    """The first joint that moves at all, if it has a position. Failing that, a root that has one."""
-    moving = np.flatnonzero(np.ptp(poses, axis=0) > 0)
-    first = skeleton.channels[moving[0]][0] if len(moving) else 0
-    return next((joint for joint in (first, 0) if len(skeleton.position_columns(joint)) == 3), None)
+    """Of the joints with a position that carry most of the figure, the last that takes part in its travel."""
+    ranges = {
+        joint: np.ptp(poses[:, columns], axis=0).max()
+        for joint in range(len(skeleton.joints))
+        if len(columns := skeleton.position_columns(joint)) == 3
+        and (joint == 0 or _carries_the_figure(skeleton, joint, poses))
+    }
+    if not any(ranges.values()):
+        moving = np.flatnonzero(np.ptp(poses, axis=0) > 0)
+        first = skeleton.channels[moving[0]][0] if len(moving) else 0
+        return next((joint for joint in (first, 0) if joint in ranges), None)
+    return max(joint for joint, span in ranges.items() if span >= _PART_OF_TRAVEL * max(ranges.values()))
+
+
+def _carries_the_figure(skeleton: Skeleton, joint: int, poses: np.ndarray) -> bool:
+    """Whether the joints that move are above or below `joint`. For a spine they are not: the legs move."""
+    line, above = body_joints(skeleton, joint), joint
+    while (above := skeleton.joints[above].parent) >= 0:
+        line.append(above)
+    moving = {skeleton.channels[column][0] for column in np.flatnonzero(np.ptp(poses, axis=0) > 0)}
+    beside = moving.difference(line)
+    return len(beside) <= _PROPS * len(moving)
 
 
 def _stands_along_z(positions: np.ndarray) -> bool:

@@ -54,7 +54,7 @@ class Player:
 
     def __init__(self, clip: Clip, model: Model[Any] | None) -> None:
         self._clip, self._model = clip, model
-        self._pace, self._lock = Pace(clip.fps), threading.Lock()
+        self._pace, self._lock = Pace(clip.shown_fps), threading.Lock()
         self._original, self._synthesis = Screen(clip), Screen(clip)
         self._live: Live | None = None
         self._seed = self.position = 0

@@ -55,7 +55,7 @@ class Scene:
             "id": self.id,
             "name": self.source.name,
             "shape": list(clip.frames.shape),
-            "fps": clip.fps,
+            "fps": clip.shown_fps,
             "formats": formats(clip),
             "model": model and {"name": model.name, "bytes": model.nbytes, "loops": model.can_loop},
             "sliders": [dataclasses.asdict(slider) for slider in model.sliders()] if model else [],

@@ -189,7 +189,7 @@ def _write_pictures(video: Tensor, clip: Clip, folder: Path) -> None:
     else:
         write_image(folder / "slices.png", space_time_slices(video, original))
     write_image(folder / "contact_sheet.png", contact_sheet(video, original))
-    write_video(folder / "comparison.mp4", side_by_side(original, late.split(16)), clip.fps)
+    write_video(folder / "comparison.mp4", side_by_side(original, late.split(16)), clip.shown_fps)
 
 
 def _write_curves(model: Model[Any], train: Tensor, folder: Path) -> None:

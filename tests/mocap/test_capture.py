@@ -245,3 +245,20 @@ def test_cmu_amc_agrees_with_the_bvh_of_the_same_take(data, tmp_path):
     np.testing.assert_allclose(
         ours[:, 29:33] - ours[:, 16:17], theirs[:, 29:33] - theirs[:, 16:17], atol=1e-3
     )
+
+
+@pytest.mark.parametrize(("sway", "share"), [(1e-4, 0), (2, 0), (1e-4, 0.5)], ids=["jitter", "sway", "both"])
+def test_a_walk_goes_on_when_the_hips_travel_under_a_root_that_moves(tmp_path, sway, share):
+    take, random = walk(120), np.random.default_rng(0)
+    above = "\n".join(["ROOT Reference", *HIERARCHY.splitlines()[2:5]])
+    hierarchy = HIERARCHY.replace("ROOT Hips", f"{above}\nJOINT Hips") + "}\n"
+    root = sway * random.normal(size=(120, 6)) * [1, 1, 1, 0.01, 0.01, 0.01]
+    root[:, [0, 2]] += share * take.poses[:, [0, 2]]
+    hips = take.poses.copy()
+    hips[:, [0, 2]] *= 1 - share
+    clip = round_trip(Bvh(hierarchy, np.hstack([root, hips]).round(6)), tmp_path)
+    write_motion(tmp_path / "long.bvh", dtzoo.create_model("lds").fit(clip.frames).synthesize(600), clip)
+    takes = (read_bvh(tmp_path / name) for name in ("in.bvh", "long.bvh"))
+    real, made = (np.diff(skeleton.place(poses)[0][:, 1], axis=0) for skeleton, poses, _ in takes)
+    assert np.linalg.norm(made.mean(0) - real.mean(0)) < 0.1 * np.linalg.norm(real.mean(0))
+    assert np.abs(made).max() < 2 * np.abs(real).max()

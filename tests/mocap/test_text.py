@@ -55,6 +55,14 @@ def test_variants_read_the_same(tmp_path, name, variant):
     assert (clip.fps, clip.metadata["columns"]) == (expected.fps, expected.metadata["columns"])
 
 
+@pytest.mark.parametrize("count", [0, 3, 5, 900])
+def test_a_wrong_count_of_frames_draws_a_warning(tmp_path, count):
+    text = SAMPLES["a.bvh"]
+    with pytest.warns(DtzooWarning, match=f"line 45: {count} frames are promised, but 4 follow"):
+        clip = read(tmp_path, "a.bvh", text.replace("Frames: 4", f"Frames: {count}").encode())
+    assert torch.equal(clip.frames, read(tmp_path, "a.bvh", text.encode()).frames)
+
+
 def test_a_code_page_draws_a_warning(tmp_path):
     with pytest.warns(DtzooWarning, match="line 1: the text is not UTF-8"):
         assert read(tmp_path, "a.csv", SAMPLES["a.csv"].encode("cp1252")).metadata["columns"][1] == "Höhe"
@@ -68,7 +76,6 @@ def test_a_code_page_draws_a_warning(tmp_path):
         ("a.bvh", "6 Xposition", "6 Wposition", "line 5: the channel 'Wposition'"),
         ("a.bvh", "6 Xposition", "5 Xposition", "line 5: 5 channels are promised"),
         ("a.bvh", "}\nMOTION", "MOTION", "line 43: expected 'JOINT' or 'End Site' or '}'"),
-        ("a.bvh", "Frames: 4", "Frames: 9", "line 45: 9 frames are promised, but 4 follow"),
         ("a.bvh", "0.0333333", "0", "line 46: Frame Time must be above zero"),
         ("a.bvh", " 90.000000", " nan", "line 47: 'nan' in the frame"),
         ("a.bvh", " 90.000000", "", "line 47: the frame needs 21 values, but has 20"),
@@ -85,7 +92,6 @@ def test_a_code_page_draws_a_warning(tmp_path):
         ("a.asf", "thigh shin", "", "line 21: the bone 'shin' is not joined"),
         ("a.asf", ":hierarchy", "", "line 31: the file ends without a :hierarchy"),
         ("a.csv", "2.5,", "two,", "line 3: column 'knee' holds 'two'"),
-        ("a.csv", "2.5,", ",", "line 3: column 'knee' is empty"),
         ("a.csv", "0.0,", "#DIV/0!,", "line 2: column 'time' holds '#DIV/0!'"),
         ("a.csv", "0.0,", "about 0,", "line 2: column 'time' holds 'about 0'"),
         ("a.csv", "1200.5", "1,200.5", "line 3: the row has 4 cells"),

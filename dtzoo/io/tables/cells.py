@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dtzoo.io.tables.stamps import is_stamp
 from dtzoo.io.tables.text import MEND, Line, quoted, to_number
 
 _SAMPLE_LINES = 200
 _DIGITS = re.compile(r"[-+]?[\d.,' ’]*\d[.,]?([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*")
 _PAIR = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
+_MISSING = re.compile(r"|[-+]?nan|nat|<?n/?a>?|#n/a|#nv|null|none|nil|missing|[-–—]+|[?.]", re.IGNORECASE)
+_SIGNS = re.compile(r"^([-+]?)[$€£¥] ?| ?[$€£¥%]$")  # A spreadsheet saves a number as it shows it.
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -53,10 +56,12 @@ def _delimiter(lines: list[Line]) -> str:
     for mark in ";\t|":
         if sum(mark in text for text in sample) > len(sample) / 2:
             return mark
+    if sum(is_stamp(text.partition(",")[0]) and " " in text for text in sample) > len(sample) / 2:
+        return ","  # The spaces are those of a date such as 1 Mar 2024.
     pairs = sum(bool(_PAIR.fullmatch(text)) for text in sample)
     if pairs > len(sample) / 2 and any("," in text and _PAIR.fullmatch(text) for text in sample):
         return _delimiter_of_pairs(lines)
-    spaced = sum(", " not in text and sum(map(is_number, text.split())) > 1 for text in sample)
+    spaced = sum(", " not in text and sum(map(_is_value, text.split())) > 1 for text in sample)
     return " " if spaced > len(sample) / 2 else ","
 
 
@@ -76,19 +81,31 @@ def _delimiter_of_pairs(lines: list[Line]) -> str:
     )
 
 
+def _is_value(word: str) -> bool:
+    return is_number(word) or is_stamp(word) or is_missing(word)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether `cell` says that it has no value."""
+    return bool(_MISSING.fullmatch(cell))
+
+
 def is_number(cell: str) -> bool:
     """Whether `cell` is a number in some country's spelling."""
     return math.isfinite(to_number(cell)) or any(math.isfinite(_value(cell, mark)) for mark in ".,")
 
 
 def to_values(rows: list[Row], columns: list[int], labels: list[str], delimiter: str) -> np.ndarray:
-    """The numbers `(T, len(columns))` in `columns`. `labels` names all columns, for messages."""
+    """The numbers `(T, len(columns))` in `columns`, NaN where missing. `labels` names all columns."""
     mark = _decimal_mark(rows, columns, delimiter)
     values = np.array([[_value(row.cells[column], mark) for column in columns] for row in rows])
     for index, at in np.argwhere(~np.isfinite(values)):
         line, cell = rows[index].line, rows[index].cells[columns[at]]
-        problem = f"holds {quoted(cell)}, which is not a finite number" if cell else "is empty"
-        raise line.error(f"column {labels[columns[at]]} {problem}. Fill in the value, or remove the row.")
+        if not is_missing(cell):
+            raise line.error(
+                f"column {labels[columns[at]]} holds {quoted(cell)}, which is not a finite number. "
+                "Correct it, or write NaN to have it filled in."
+            )
     return values
 
 
@@ -96,7 +113,7 @@ def _value(cell: str, mark: str) -> float:
     """The value of `cell` given the decimal mark, or NaN. Other marks must part groups of three digits."""
     if mark == "." and not math.isnan(value := to_number(cell)):
         return value
-    if not _DIGITS.fullmatch(cell):
+    if not _DIGITS.fullmatch(cell := _SIGNS.sub(r"\1", cell)):
         return math.nan
     whole, point, fraction = cell.partition(mark)
     if _THOUSANDS.fullmatch(whole):

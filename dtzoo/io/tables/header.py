@@ -5,11 +5,12 @@ from collections import Counter
 from pathlib import Path
 
 from dtzoo.base.errors import FileError
-from dtzoo.io.tables.cells import Row, is_number
+from dtzoo.io.tables.cells import Row, is_missing, is_number
+from dtzoo.io.tables.stamps import is_stamp
 from dtzoo.io.tables.text import MEND
 
 _SAMPLE_ROWS = 200
-_MISSING = re.compile(r"|nan|n/?a|null|none|[-+]?inf|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
+_FAILED = re.compile(r"[-+]?inf|#[a-z/0]+[!?]", re.IGNORECASE)
 _NUMBER_IN_WORDS = re.compile(r"(\D* )?[-+]?\d*[.,]\d+\D*")
 
 
@@ -35,7 +36,11 @@ def header_and_data(rows: list[Row], path: Path) -> tuple[list[str] | None, list
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and not _MISSING.fullmatch(row.cells[0])
+    return row.cells[0].startswith("#") and not _has_no_value(row.cells[0])
+
+
+def _has_no_value(cell: str) -> bool:
+    return is_missing(cell) or bool(_FAILED.fullmatch(cell))
 
 
 def _first_data_row(rows: list[Row], numeric: list[int], width: int) -> int:
@@ -49,10 +54,12 @@ def _first_data_row(rows: list[Row], numeric: list[int], width: int) -> int:
 
     def is_damaged(index: int) -> bool:
         cells = values(index)
+        if is_stamp(rows[index].cells[0]) and len(rows[index].cells) >= width > 1:
+            return all(is_number(cell) or _has_no_value(cell) for cell in cells)
         if any(map(is_number, cells)):
-            return len(rows[index].filled) >= width or is_number(cells[0])
-        slips = (_MISSING.fullmatch(cell) or (index and _NUMBER_IN_WORDS.fullmatch(cell)) for cell in cells)
-        return bool(cells) and all(slips)
+            return len(rows[index].filled) >= width or is_number(cells[0]) or is_missing(cells[0])
+        slips = (_has_no_value(cell) or (index and _NUMBER_IN_WORDS.fullmatch(cell)) for cell in cells)
+        return bool(cells) and all(slips) and not _are_units(rows[index].filled)
 
     first = next(filter(is_whole, range(len(rows))), len(rows) - 1)
     while first and is_damaged(first - 1):

@@ -30,7 +30,7 @@ _PLAIN = str.maketrans(
 
 
 class Line(NamedTuple):
-    """A line that is not blank, and where it is."""
+    """A line, and where it is."""
 
     path: Path
     number: int
@@ -44,6 +44,14 @@ class Line(NamedTuple):
     def words(self) -> list[str]:
         """The line split at spaces, and at semicolons, which a spreadsheet leaves in their place."""
         return self.text.replace(";", " ").split()
+
+    @property
+    def is_blank(self) -> bool:
+        """Whether it holds separators at most."""
+        return not self.text.strip().strip(';,|"\t ')
+
+    def warn(self, doubt: str) -> None:
+        warnings.warn(f"{self.place}: {doubt}", DtzooWarning, stacklevel=2)
 
     def error(self, problem: str) -> FileError:
         return FileError(f"{self.place}: {problem}")
@@ -67,15 +75,23 @@ class Line(NamedTuple):
 
 def read_lines(path: Path) -> list[Line]:
     """The lines of a text file that are not blank. There is at least one."""
+    return without_blanks(all_lines(path))
+
+
+def all_lines(path: Path) -> list[Line]:
+    """Every line of a text file."""
     try:
         text = _decode(path.read_bytes(), path).translate(_PLAIN)
     except OSError as error:
         raise FileError(f"Cannot read '{path}': {error.strerror}.") from None
-    numbered = enumerate(_LINE_END.split(text), start=1)
-    lines = [Line(path, number, line) for number, line in numbered if line.strip().strip(';,"\t ')]
-    if not lines:
-        raise FileError(f"'{path}' holds only blank lines. Export it again.")
-    return lines
+    return [Line(path, number, line) for number, line in enumerate(_LINE_END.split(text), start=1)]
+
+
+def without_blanks(lines: list[Line]) -> list[Line]:
+    """Those of a file's `lines` that are not blank. There is at least one."""
+    if filled := [line for line in lines if not line.is_blank]:
+        return filled
+    raise FileError(f"'{lines[0].path}' holds only blank lines. Export it again.")
 
 
 def _decode(content: bytes, path: Path) -> str:
@@ -128,5 +144,7 @@ def format_rows(template: str, values: np.ndarray) -> str:
 
 def rate_of(period: float) -> float:
     """Frames per second from a printed period: 0.0083333 means 120, but 0.0333667 does not mean 30."""
+    if period > 1.5 and math.isclose(period, round(period), rel_tol=3e-4):
+        return 1 / round(period)
     rate = 1 / period
     return float(round(rate)) if math.isclose(rate, round(rate), rel_tol=3e-4) else rate
