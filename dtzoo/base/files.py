@@ -2,11 +2,15 @@
 
 import contextlib
 import csv
+import hashlib
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+
+import filelock
 
 from dtzoo.base.errors import FileError
 
@@ -31,6 +35,11 @@ def expand(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
+def names_folder(path: PathLike) -> bool:
+    """Whether `path` is a folder, or ends in a slash to say that it shall be one."""
+    return str(path).endswith(("/", "\\")) or os.path.isdir(expand(path))  # noqa: PTH112 (it never raises)
+
+
 def check_writable(path: PathLike, source: PathLike | None = None, folder: bool = False) -> None:
     """Refuse, before long work, an output that could not be written or would replace its own `source`."""
     target = expand(path).resolve()
@@ -52,23 +61,52 @@ def replacing(path: PathLike) -> Iterator[Path]:
     After an error, a kill or a full disk, whatever was at `path` is untouched.
     """
     target = expand(path).resolve()
-    partial = target.with_name(f".partial-{uuid.uuid4().hex[:8]}{target.suffix}")
-    try:
+    with staging(path) as hidden:
         if target.is_dir():
             raise FileError(f"Cannot write '{path}': it is a folder. Name a file.")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        partial.touch()
+        (partial := hidden / f".partial{target.suffix}").touch()
         mode = target.stat().st_mode if target.exists() else partial.stat().st_mode
         yield partial
         with partial.open("r+b") as written:
             os.fsync(written.fileno())
         partial.chmod(mode)
         partial.replace(target)
+
+
+@contextlib.contextmanager
+def staging(path: PathLike, inside: bool = False) -> Iterator[Path]:
+    """Yield an empty hidden folder beside `path`, or `inside` it, and remove it when the block ends.
+
+    Its name follows from that of `path`, so a writer takes over, and so clears, what a killed one left.
+    """
+    try:
+        target = expand(path).resolve()
+        digest = hashlib.sha256(os.fsencode(target.name)).hexdigest()[:8]
+        folder, lock = _claim(target if inside else target.parent, f".partial-{digest}")
+        try:
+            shutil.rmtree(folder / "new", ignore_errors=True)
+            (folder / "new").mkdir()
+            yield folder / "new"
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+            lock.release()
+            with contextlib.suppress(OSError):  # Windows cannot delete a lock while it is held.
+                folder.rmdir()
     except OSError as error:
         raise FileError(f"Cannot write '{path}': {error.strerror or error}.") from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink(missing_ok=True)
+
+
+def _claim(parent: Path, name: str) -> tuple[Path, filelock.BaseFileLock]:
+    """A folder that no living writer holds. The system frees the lock of one that was killed."""
+    folder = parent / name
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / "lock", thread_local=False)
+    with contextlib.suppress(OSError, NotImplementedError):  # It is held, or this disk has no locks.
+        folder.mkdir(exist_ok=True)
+        lock.acquire(blocking=False)
+        return folder, lock
+    (folder := parent / f"{name}-{uuid.uuid4().hex[:8]}").mkdir()
+    return folder, lock
 
 
 def write_text(path: PathLike, text: str) -> None:

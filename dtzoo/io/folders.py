@@ -3,42 +3,43 @@
 import contextlib
 import math
 import re
-import shutil
-import uuid
 import warnings
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from pathlib import Path
 
 from PIL import PngImagePlugin
 from torch import Tensor
 
 from dtzoo.base.errors import DataError, DtzooWarning, FileError
-from dtzoo.base.files import check_writable
+from dtzoo.base.files import check_writable, staging
 from dtzoo.base.frames import DEFAULT_FPS
 from dtzoo.io.framing import Framing, Source
-from dtzoo.io.images import IMAGE_SUFFIXES, image_of, open_image, pixels_of, shown_size
+from dtzoo.io.images import IMAGE_SUFFIXES, image_of, read_samples
+from dtzoo.io.levels import Levels
+from dtzoo.io.pillow import open_image
 
 _FRAME_NAME = re.compile(r"\d{6,}\.png")
 _RATE_KEY = "dtzoo:fps"  # This PNG text keeps the rate, and tells the frames that may be replaced.
+_MINUS = r"(?<![^_= t])-"
 _MOVING_IN = ".dtzoo-moving-in"  # Exists only while new frames take the place of old ones.
 
 
 def open_folder(folder: Path) -> Source:
     """The images in `folder`, in natural order."""
     files = _frame_files(folder)
-    with open_image(files[0]) as image:
-        shown = shown_size(image)
+    _, height, width = read_samples(files[0]).shape
+    shown, levels = (height, width), Levels(folder, lambda: map(read_samples, files))
 
     def pictures(start: int, framing: Framing) -> Iterator[Tensor]:
         for file in files[start:]:
-            with open_image(file) as image:
-                if (size := shown_size(image)) != shown:
-                    raise DataError(
-                        f"In '{folder}', '{files[0].name}' is {shown[1]}×{shown[0]} but '{file.name}' is "
-                        f"{size[1]}×{size[0]}. Remove or resize the frames that differ in size."
-                    )
-                picture = pixels_of(image)
-            yield framing.apply(picture)
+            samples = read_samples(file)
+            if (size := samples.shape[1:]) != shown:
+                raise DataError(
+                    f"In '{folder}', '{files[0].name}' is {width}×{height} but '{file.name}' is "
+                    f"{size[1]}×{size[0]}. Remove or resize the frames that differ in size."
+                )
+            yield framing.apply(levels.apply(samples))
 
     return Source(len(files), shown, _written_rate(files[0]) or DEFAULT_FPS, pictures)
 
@@ -50,19 +51,14 @@ def write_folder(folder: Path, frames: Iterable[Tensor], fps: float) -> None:
     """
     text = PngImagePlugin.PngInfo()
     text.add_text(_RATE_KEY, repr(fps))
-    staging = (folder if folder.is_dir() else folder.parent) / f".partial-{uuid.uuid4().hex[:8]}"
-    try:
-        staging.mkdir(parents=True)
+    with staging(folder, inside=folder.is_dir()) as hidden:
+        (new := hidden / "frames").mkdir()
         for index, frame in enumerate(frames):
-            image_of(frame).save(staging / f"{index:06}.png", pnginfo=text, compress_level=1)
+            image_of(frame).save(new / f"{index:06}.png", pnginfo=text, compress_level=1)
         if folder.is_dir():
-            _move_in(staging, folder, index + 1)
+            _move_in(new, folder, index + 1)
         else:
-            staging.rename(folder)
-    except OSError as error:
-        raise FileError(f"Cannot write '{folder}': {error.strerror or error}.") from None
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+            new.rename(folder)
 
 
 def check_folder(folder: Path) -> None:
@@ -76,13 +72,13 @@ def check_folder(folder: Path) -> None:
             )
 
 
-def _move_in(staging: Path, folder: Path, count: int) -> None:
+def _move_in(new: Path, folder: Path, count: int) -> None:
     check_folder(folder)
     (folder / _MOVING_IN).touch()
     for old in _named_like_frames(folder):
         old.unlink()
     for name in (f"{index:06}.png" for index in range(count)):
-        (staging / name).rename(folder / name)
+        (new / name).rename(folder / name)
     (folder / _MOVING_IN).unlink()
 
 
@@ -92,6 +88,8 @@ def _named_like_frames(folder: Path) -> Iterator[Path]:
 
 def _written_rate(file: Path) -> float | None:
     """The rate that dtzoo noted in a frame, if it wrote it."""
+    if file.suffix != ".png":
+        return None
     with contextlib.suppress(FileError, KeyError, ValueError), open_image(file) as image:
         fps = float(image.info[_RATE_KEY])
         return fps if 0 < fps < math.inf else None
@@ -117,10 +115,26 @@ def _frame_files(folder: Path) -> list[Path]:
         message = f"Left out {names} in '{folder}': the other frames are numbered. Number them to keep them."
         warnings.warn(message, DtzooWarning, stacklevel=6)
         images = [file for file in images if file not in strays]
-    return sorted(images, key=_natural_order)
+    return _in_order(images)
 
 
-def _natural_order(file: Path) -> tuple[list[str | int], str]:
-    """A key that puts `Frame9` before `frame10`."""
-    parts = re.split(r"(\d+)", file.stem.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)], file.name
+def _in_order(files: list[Path]) -> list[Path]:
+    """`Frame9` before `frame10`, and `t_0.25` before `t_0.5`, but `take1.9` before `take1.10`."""
+    stems = {file: file.stem.casefold() for file in files}
+    fractions = {fraction for stem in stems.values() for fraction in re.findall(r"\d[.,](\d+)", stem)}
+    shortest = min((len(fraction) for fraction in fractions if int(fraction)), default=0)
+    # A decimal has a zero at its end only if all are padded alike.
+    counts = any(len(fraction) > shortest and re.fullmatch(r"[1-9]\d*0", fraction) for fraction in fractions)
+    dotted = any(re.search(r"\d[.,]\d+[.,]\d", stem) for stem in stems.values())
+    number = r"\d+" if counts or dotted else r"\d+(?:[.,]\d+)?(?:e[-+]\d\d?\b)?"
+    # What every name has is a dash, and no minus sign.
+    signed = not all(re.search(rf"{_MINUS}\d", stem) for stem in stems.values())
+    pattern = re.compile(f"((?:{_MINUS})?{number})" if signed else f"({number})")
+
+    def key(file: Path) -> tuple[list[str | Decimal], str]:
+        parts = pattern.split(stems[file])
+        return [
+            Decimal(part.replace(",", ".")) if at % 2 else part for at, part in enumerate(parts)
+        ], file.name
+
+    return sorted(files, key=key)

@@ -11,8 +11,9 @@ from torch import Tensor
 
 from dtzoo.base.errors import DataError, FileError
 from dtzoo.base.files import replacing
-from dtzoo.base.frames import DEFAULT_FPS, as_frames, as_tensor, to_uint8
+from dtzoo.base.frames import DEFAULT_FPS, as_frames, as_tensor
 from dtzoo.io.framing import Framing, Source, over_black
+from dtzoo.io.levels import Levels
 
 _FLOATS = {2: torch.float16, 4: torch.float32, 8: torch.float64}
 
@@ -37,9 +38,12 @@ def open_npy(path: Path) -> Source:
     if not ((kind == "f" and depth in _FLOATS) or (kind in "bu" and depth <= 2)):
         raise DataError(f"'{path}' has dtype {video.dtype}. Convert it to uint8, or to float in [0, 1].")
 
+    levels = Levels(path, lambda: video[:, :3])
+
     def pictures(start: int, framing: Framing) -> Iterator[Tensor]:
         for index in range(start, count):
-            picture = _picture(video[index], f"frame {index} of '{path}'")
+            values = video[index]
+            picture = _picture(values, f"frame {index} of '{path}'") if kind == "f" else levels.apply(values)
             yield framing.apply(over_black(picture) if channels == 4 else picture)
 
     dtype = _FLOATS[depth] if kind == "f" else torch.uint8
@@ -98,12 +102,7 @@ def _channels_first(array: np.ndarray, path: Path) -> np.ndarray:
 
 def _picture(values: np.ndarray, name: str) -> Tensor:
     picture = as_tensor(values, name)
-    if picture.dtype == torch.uint16:
-        return to_uint8(picture.float() / 65535)
-    if picture.dtype == torch.bool:
-        return to_uint8(picture)
-    if picture.is_floating_point():
-        if not picture.isfinite().all():
-            raise DataError(f"The {name} holds NaN or infinite values. Fill or cut them.")
-        as_frames(picture[:, None], name)
+    if not picture.isfinite().all():
+        raise DataError(f"The {name} holds NaN or infinite values. Fill or cut them.")
+    as_frames(picture[:, None], name)
     return picture

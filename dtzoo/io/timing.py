@@ -53,6 +53,11 @@ class Timeline:
         return max(int(self.edges[picture + 1] - max(self.edges[picture], start)), 0)
 
 
+def as_browsers_show(seconds: np.ndarray) -> np.ndarray:
+    """The delays of an animated image. Every browser takes one of 10 ms or less for 100 ms."""
+    return np.where(seconds > 0.0101, seconds, 0.1)
+
+
 def _holds(lengths: np.ndarray) -> np.ndarray:
     """Whole numbers of frames that keep pace with `lengths`, and are 1 wherever that is near enough."""
     holds, owed = [], 0.0

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from dtzoo.base.checks import Positive, checked, unknown
 from dtzoo.base.errors import DataError, FileError, OptionError
-from dtzoo.base.files import PathLike, check_writable, expand
+from dtzoo.base.files import PathLike, check_writable, expand, names_folder
 from dtzoo.base.frames import DEFAULT_FPS, Clip, to_uint8
 from dtzoo.io.chunks import Chunks, checked_chunks
 from dtzoo.io.ffmpeg.encoding import ENCODINGS, encode_video
@@ -75,7 +75,7 @@ def check_video_output(path: PathLike) -> None:
 def _suffix(path: PathLike) -> str:
     if not str(path):
         raise OptionError("The output path is empty. Name a file such as long.mp4, or a folder.")
-    return _FOLDER if expand(path).is_dir() or str(path).endswith(("/", "\\")) else Path(path).suffix.lower()
+    return _FOLDER if names_folder(path) else Path(path).suffix.lower()
 
 
 def _pictures(chunks: Iterable[Tensor]) -> Iterator[Tensor]:

@@ -19,11 +19,11 @@ BLACK = 0.04  # Compression leaves values up to about this in the black of a mas
 
 
 def brightness(image: Frames, name: str) -> Tensor:
-    """The mean `(1, 1, H, W)` over the channels of an image `(H, W)` or `(C, H, W)`, as floats."""
+    """The strongest channel `(1, 1, H, W)` of an image `(H, W)` or `(C, H, W)`: red counts as white."""
     image = as_tensor(image, name)
     if image.ndim not in (2, 3) or (image.ndim == 3 and len(image) not in (1, 3)) or not image.numel():
         raise DataError(f"The {name} has shape {tuple(image.shape)}. Pass an image (H, W) or (C, H, W).")
-    return to_float(image).reshape(1, -1, *image.shape[-2:]).mean(1, keepdim=True)
+    return to_float(image).reshape(1, -1, *image.shape[-2:]).amax(1, keepdim=True)
 
 
 def soft_mask(mask: Frames, size: tuple[int, ...], device: torch.device) -> Tensor:

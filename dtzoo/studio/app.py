@@ -32,6 +32,8 @@ from dtzoo.studio.sources import Source, Upload, open_sample, open_upload
 S = TypeVar("S", bound=Settings)
 
 _STATIC = Path(__file__).parent / "static"
+# Python would ask the Windows registry, where other programs leave .js as text/plain. No browser runs that.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _DEFAULT_MODEL = "quilt"
 _MOST_JSON_BYTES = 2**16
 _POSTER_FRAMES = 2
@@ -190,7 +192,7 @@ class Studio:
 
 
 def _file_route(url: str, file: Path) -> Route:
-    return Route(url, lambda request: FileResponse(file))
+    return Route(url, lambda request: FileResponse(file, media_type=_MEDIA_TYPES.get(file.suffix)))
 
 
 @functools.cache

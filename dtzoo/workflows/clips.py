@@ -7,7 +7,7 @@ from torch import Tensor
 
 from dtzoo.base.checks import Count, Index, checked
 from dtzoo.base.errors import OptionError
-from dtzoo.base.files import PathLike, check_writable, existing, expand
+from dtzoo.base.files import PathLike, check_writable, existing, expand, names_folder
 from dtzoo.base.frames import Clip
 from dtzoo.base.progress import Progress
 from dtzoo.io.framing import Crop, Framing
@@ -70,11 +70,11 @@ def write_clip(path: PathLike, chunks: Iterable[Tensor], like: Clip, fps: float 
     elif _is_motion_path(path):
         write_motion(path, chunks, like, fps)
     else:
-        write_video(path, render_motion(chunks, like), fps or like.fps)
+        write_video(path, render_motion(chunks, like), fps or like.shown_fps)
 
 
 def _is_motion_path(path: PathLike) -> bool:
-    return expand(path).suffix.lower() in (*MOTION_SUFFIXES, ".asf") and not expand(path).is_dir()
+    return expand(path).suffix.lower() in (*MOTION_SUFFIXES, ".asf") and not names_folder(path)
 
 
 def _holds_series(path: PathLike) -> bool:

@@ -14,7 +14,7 @@ from av.video import VideoStream
 from dtzoo.base.errors import FileError
 from dtzoo.base.frames import DEFAULT_FPS
 from dtzoo.io.ffmpeg.truncation import is_truncated
-from dtzoo.io.timing import Timeline
+from dtzoo.io.timing import Timeline, as_browsers_show
 
 # Only formats that hold their own data. Playlists (concat, HLS, SDP) and image patterns name other files
 # or hosts, and FFmpeg would also "play" a text file as ANSI art.
@@ -103,17 +103,22 @@ def _scan(container: InputContainer, stream: VideoStream) -> tuple[np.ndarray, b
                 rows.append((packet.pts, packet.dts, packet.duration, packet.is_keyframe))
     except av.FFmpegError:
         broken = True
+    table = np.array(rows, float).reshape(-1, 4)
     if container.format.name in ("flv", "asf", "mxf") and container.duration:  # Their headers state it.
-        broken = broken or end < container.duration / av.time_base - 0.5
-    return np.array(rows, float).reshape(-1, 4), broken
+        # Their packets may state no duration, so the last picture may last as long as any other.
+        steps = np.diff(np.sort(table[:, 0])) * float(stream.time_base or 0)
+        last = np.nanmax([*steps, 1 / float(stream.guessed_rate or DEFAULT_FPS)])
+        last = 0 if len(table) and table[-1, 2] * float(stream.time_base or 0) > last / 2 else last
+        broken = broken or end + last < container.duration / av.time_base - 0.5
+    return table, broken
 
 
 def _timeline(container: InputContainer, stream: VideoStream, steps: np.ndarray, last: float) -> Timeline:
     """The timeline for `steps` between timestamps and the `last` picture's duration, all in ticks."""
     stated = [float(rate) for rate in (stream.guessed_rate, stream.average_rate) if rate]
     flags, tick = av.format.Flags(container.format.flags), float(stream.time_base or 0)
-    if container.format.name in ("gif", "apng") and last > 0:  # Only here is the last duration meant.
-        return Timeline.of(np.append(steps, last) * tick, tick)
+    if container.format.name in ("gif", "apng"):  # Only here is the last duration meant.
+        return Timeline.of(as_browsers_show(np.append(steps, last) * tick), tick)
     known = steps[steps > 0]
     if not tick or av.format.Flags.no_timestamps in flags or len(known) <= len(steps) / 2:
         return Timeline.constant(len(steps) + 1, stated[0] if stated else DEFAULT_FPS)

@@ -31,7 +31,7 @@ class Display:
         self._flipped = [axis for axis, direction in ((1, down), (2, across)) if direction < 0]
         self.size = self._turned((first.height, max(round(first.width * (pixel_aspect or 1)), 1)))
         # Players take an untagged stream for BT.709 if it is high definition, and else for BT.601.
-        high_definition = first.width >= 1280 or first.height > 576
+        high_definition = max(first.width, first.height) >= 1280 or min(first.width, first.height) > 576
         self._usual_matrix = Colorspace.ITU709 if high_definition else Colorspace.ITU601
         self._scaler = Scaler()
 

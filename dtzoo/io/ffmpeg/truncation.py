@@ -44,6 +44,12 @@ def _avi_end(read: Read, size: int) -> int:
     return position
 
 
+def _asf_end(read: Read, size: int) -> int:
+    """A header and then the data, each with a 16-byte name and a little-endian length."""
+    header = min(int.from_bytes(read(16, 8), "little"), size)
+    return header + int.from_bytes(read(header + 16, 8), "little")
+
+
 def _matroska_end(read: Read, size: int) -> int:
     """EBML elements: a name and a length, whose leading zeros each tell how many more bytes they take."""
     position = 0
@@ -93,6 +99,7 @@ def _y4m_end(read: Read, size: int) -> int:
 
 _STATED_ENDS = {
     "mov": _mp4_end,
+    "asf": _asf_end,
     "avi": _avi_end,
     "matroska": _matroska_end,
     "gif": _gif_end,
