@@ -1,4 +1,4 @@
-"""The whole of `dtzoo loop` at 1920×1080, against decoding the clip and encoding it with the same settings."""
+"""The whole of `dtzoo loop` at 1920×1080, against only decoding and encoding with the same settings."""
 
 import tempfile
 import warnings

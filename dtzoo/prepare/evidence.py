@@ -4,57 +4,78 @@ Waves, clouds and a turning parasol can all be followed as if they were a backgr
 away the very motion that the clip is about.
 """
 
-import torch
 from torch import Tensor
 
+from dtzoo.ops.blur import blur
 from dtzoo.prepare.locking import Scene, align
+from dtzoo.prepare.tracking import glide
 from dtzoo.prepare.warps import Warps
 
-_CALMEST = (0.02, 0.1)  # A background is looked for in these shares of the picture.
+_CALMEST = (0.02, 0.1)  # A background is looked for in these shares of the picture,
+_BACKGROUND = (0.1, 0.4)  # and has less than this unrest in one of them.
 _VISIBLE = 0.03  # The unrest that a shake of half a pixel in 480 gives a background.
 _GAIN = 0.6  # Locking must leave less than this share of the unrest.
+_CALMER = 0.8  # Taking out a real tremor leaves less than this share of the change from frame to frame.
 _LAG = 4
-_SHAKY = 0.08  # The bend of the path, as a share of its pace. No hand is steadier.
-_TURN = 0.08  # Radians. No tripod head or gimbal rolls this far.
-_LIVELY = 0.25  # The unrest, within `_LAG` frames, of water or flames.
+_UNEVEN = 0.08  # The bend of the path, as a share of its pace. No hand is steadier.
+_GLIDING_TURN, _HANDS_TURN = 0.08, 0.25  # Radians. No gimbal rolls this far, and no hand.
+_LIVELY = 0.25  # The change of even detail, within `_LAG` frames, in water or flames.
 _RIGID = 3.0  # A rigid background differs at most this much more over the whole clip than over `_LAG` frames.
 
 
-def holds_still(scene: Scene) -> bool:
-    """Whether frames that were never aligned have a background at rest, as from a tripod."""
-    return bool(_calmest(scene)[-1] < _VISIBLE)
+def unrest(detail: Tensor) -> Tensor:
+    """How much `(2,)` the calmest parts of pictures of even `detail` `(T, H, W)` change, from 0 to 1."""
+    return _calmest(Scene.of(detail))
 
 
-def is_camera(detail: Tensor, warps: Warps) -> bool:
-    """Whether the motion that `warps` take out of the pictures `detail` `(T, H, W)` is a camera's."""
+def holds_still(detail: Tensor) -> bool:
+    """Whether the pictures have a background at rest, as from a tripod."""
+    return bool(unrest(detail)[-1] < _VISIBLE)
+
+
+def trembles(detail: Tensor, warps: Warps) -> bool:
+    """Whether the quick part of `warps` is a real tremor: one whose removal calms the picture."""
+    smooth = Warps(glide(warps.coefficients, _LAG))
+    locked, gliding = (blur(_change(align(detail, maps), 1), 2.0) + 1e-4 for maps in (warps, smooth))
+    return bool((locked / gliding).flatten().cpu().quantile(0.1) < _CALMER)
+
+
+def is_camera(detail: Tensor, warps: Warps, stays: bool) -> bool:
+    """Whether all the motion that `warps` take out of the pictures is a camera's.
+
+    Args:
+        stays: Whether that motion stays near its start all through the clip. A flow does not.
+    """
     aligned = align(detail, warps)
-    before, after = _calmest(Scene.of(detail)), _calmest(Scene.of(aligned))
+    scene = Scene.of(aligned)
+    before, after = unrest(detail), _calmest(scene)
     if not ((after < _GAIN * before) & (after < before - _VISIBLE)).any():
         return False
-    if len(detail) <= 4 * _LAG or _shakes(warps):
+    if not (after < after.new_tensor(_BACKGROUND)).any():
+        return stays and trembles(detail, warps)
+    if len(detail) <= 4 * _LAG:
         return True
-    # A camera that glides shows a rigid background, or else something lively in front of it.
-    turns = warps.turns()
-    lively = (aligned[_LAG:] - aligned[:-_LAG]).square_().mean(0).div_(2)
-    brief = Scene.of(aligned).with_change(lively)
+    # A camera shows a rigid background, or something lively in front of it, or the sway of a hand.
+    brief, turns = scene.with_change(_change(aligned, _LAG)), warps.turns()
     is_rigid = after[-1] < _RIGID * _calmest(brief)[-1]
-    has_texture = _liveliest(brief) > _LIVELY
-    return bool(turns.max() - turns.min() < _TURN and (is_rigid or has_texture))
+    has_texture = brief.change.flatten().cpu().quantile(0.97) > _LIVELY
+    by_hand = not _glides(warps)
+    is_upright = turns.max() - turns.min() < (_HANDS_TURN if by_hand else _GLIDING_TURN)
+    return bool(is_upright and (is_rigid or has_texture or (by_hand and stays)))
 
 
 def _calmest(scene: Scene) -> Tensor:
-    unrest = scene.unrest.flatten().cpu()
-    return unrest.quantile(unrest.new_tensor(_CALMEST))
+    shares = scene.unrest.flatten().cpu()
+    return shares.quantile(shares.new_tensor(_CALMEST))
 
 
-def _liveliest(scene: Scene) -> Tensor:
-    return scene.change.flatten().cpu().quantile(0.97)
+def _change(pictures: Tensor, lag: int) -> Tensor:
+    """The variance `(H, W)` between pictures `lag` apart."""
+    return (pictures[lag:] - pictures[:-lag]).square_().mean(0).div_(2)
 
 
-def _shakes(warps: Warps) -> bool:
+def _glides(warps: Warps) -> bool:
     places = warps.grid((2, 2), warps.coefficients).flatten(1)
     early, middle, late = places[: -2 * _LAG], places[_LAG:-_LAG], places[2 * _LAG :]
-    bend, pace = (
-        torch.linalg.vector_norm(v, dim=1).median() for v in (early + late - 2 * middle, late - early)
-    )
-    return bool(bend > _SHAKY * pace)
+    bend, pace = (vectors.norm(dim=1).median() for vectors in (early + late - 2 * middle, late - early))
+    return bool(bend < _UNEVEN * pace)

@@ -20,14 +20,15 @@ from dtzoo.base.errors import DataError, DtzooWarning
 from dtzoo.base.frames import Frames, as_frames, luma, with_longer_side
 from dtzoo.base.isolation import isolated
 from dtzoo.base.progress import Progress
-from dtzoo.ops.blur import blur
 from dtzoo.ops.resizing import reduced
 from dtzoo.prepare import light, tracking
-from dtzoo.prepare.evidence import holds_still, is_camera
-from dtzoo.prepare.locking import Scene, lock, locked_run
+from dtzoo.prepare.evidence import holds_still, is_camera, trembles, unrest
+from dtzoo.prepare.locking import align, lock, locked_run
 from dtzoo.prepare.tiles import even_detail
 from dtzoo.prepare.views import common_view, covered, from_middle, steadiest_stretch
 from dtzoo.prepare.warps import View, Warps
+
+TRAVELS = "The picture travels too far to lock its background, so only the shake was removed."
 
 _FINE_SIDE = 384
 _FEWEST_FRAMES = 4
@@ -48,7 +49,7 @@ class Steadying:
         curves: For each of them, what levels its exposure. `None` if that does not change.
         first: Where the steadied picture lies in the first frame of the whole clip.
         kept: The share of each side of the frame that the steadied picture shows.
-        travels: Whether the camera goes so far that only its shake is removed.
+        travels: Whether the picture travels on, and only its shake is removed.
     """
 
     stretch: slice
@@ -116,8 +117,7 @@ def steady(frames: Frames) -> Tensor:
     plan = plan_steadying(frames, whole=True)
     if plan.travels:
         warnings.warn(
-            "The camera travels too far to lock the background, so only its shake was removed. Pass a "
-            "shorter stretch, or use dtzoo.workflows.read_data, which finds the steadiest one.",
+            f"{TRAVELS} dtzoo.workflows.read_data looks for a stretch that can be locked.",
             DtzooWarning,
             stacklevel=4,
         )
@@ -136,7 +136,7 @@ def plan_steadying(frames: Tensor, *, whole: bool = False, insist: bool = False)
     if len(frames) < _FEWEST_FRAMES:
         return Steadying(everything)
     pictures = reduced(frames, tracking.SIDE)
-    plan = _plan_warps(frames, luma(pictures)[:, 0], whole, insist) or Steadying(everything)
+    plan = _plan_warps(frames, luma(pictures), whole, insist) or Steadying(everything)
     if plan.travels:
         return plan
     pictures = pictures[plan.stretch]
@@ -150,26 +150,26 @@ def _plan_warps(frames: Tensor, grey: Tensor, whole: bool, insist: bool) -> Stea
     size = with_longer_side((frames.shape[2], frames.shape[3]), tracking.SIDE)
     if min(*size, *frames.shape[2:]) < 2 * tracking.TILE:
         return None
-    detail = even_detail(F.interpolate(grey[:, None], size, mode="bicubic")[:, 0])
-    if not insist and holds_still(Scene.of(detail)):
+    detail = even_detail(F.interpolate(grey, size, mode="bicubic")[:, 0])
+    if not insist and holds_still(detail):
         return None
-    path = tracking.track_camera(detail)
+    everything, path = slice(0, len(frames)), tracking.track_camera(detail)
     stretch = steadiest_stretch(path, _SHORTEST_STRETCH)
-    warps = _locked(detail[stretch], path[stretch])
-    if warps is not None and not insist and not is_camera(detail[stretch], warps):
-        return None
-    if warps is not None and not whole:
+    warps = _locked(grey[stretch], detail[stretch], path[stretch])
+    if (
+        warps is not None
+        and not insist
+        and not is_camera(detail[stretch], warps, stays=stretch == everything)
+    ):
+        return _smoothed(path) if trembles(detail[stretch], warps) else None
+    if whole and stretch != everything:
+        stretch, warps = everything, _locked(grey, detail, path)
+    elif not whole and warps is not None:
         run = locked_run(detail[stretch], warps)
-        if _SHORTEST_STRETCH / 2 <= run.stop - run.start < stretch.stop - stretch.start:
-            stretch = slice(stretch.start + run.start, stretch.start + run.stop)
-            warps = _locked(detail[stretch], path[stretch])
-    if whole and stretch != slice(0, len(frames)):
-        stretch, warps = slice(0, len(frames)), _locked(detail, path)
+        if run.stop - run.start >= _SHORTEST_STRETCH / 2:
+            stretch, warps = slice(stretch.start + run.start, stretch.start + run.stop), warps.at(run)
     if warps is None:
-        warps = _smoothed(path)
-        return Steadying(
-            slice(0, len(frames)), warps, first=warps.at(slice(1)), kept=_kept(warps), travels=True
-        )
+        return _smoothed(path)
     if max(frames.shape[2:]) > tracking.SIDE:
         warps = lock(even_detail(luma(reduced(frames[stretch], _FINE_SIDE))[:, 0]), warps, rounds=2)
     warps = covered(warps)
@@ -181,17 +181,29 @@ def _kept(warps: Warps) -> float:
     return float(warps.scales().median())
 
 
-def _locked(detail: Tensor, path: Tensor) -> Warps | None:
+def _locked(grey: Tensor, detail: Tensor, path: Tensor) -> Warps | None:
     """The warps that lock the background, unless they leave too little of it."""
     path = from_middle(path)
     view = common_view(path)
-    return lock(detail, Warps.of(path).within(view), rounds=4) if view.width >= _LEAST_VIEW else None
+    if view.width < _LEAST_VIEW:
+        return None
+    warps = lock(detail, Warps.of(path).within(view), rounds=4)
+    aligned = align(detail, warps)
+    if holds_still(aligned):
+        return warps
+    # Reeds keep their look for a few frames, and can lead the tracking astray. So try without its slow part.
+    other = Warps.of(_tremor(path)).within(view._replace(x=0, y=0))
+    for side in (tracking.SIDE // 4, tracking.SIDE // 2):
+        other = lock(even_detail(reduced(grey, side)[:, 0]), other, rounds=6)
+    other = lock(detail, other, rounds=4)
+    return other if unrest(align(detail, other)).prod() < unrest(aligned).prod() else warps
 
 
-def _smoothed(path: Tensor) -> Warps:
-    """The warps that turn `path` into a glide."""
-    reach = min(int(4 * _SMOOTHING), len(path) - 1)
-    # The path is continued beyond its ends as its own mirror image, upside down, so a pan stays a pan.
-    before, after = 2 * path[0] - path[1 : reach + 1].flip(0), 2 * path[-1] - path[-reach - 1 : -1].flip(0)
-    glide = blur(torch.cat([before, path, after]), (_SMOOTHING, 0, 0))[reach:-reach]
-    return covered(Warps.of(path @ torch.linalg.inv(glide)))
+def _smoothed(path: Tensor) -> Steadying:
+    """The plan that only turns `path` into a glide."""
+    warps = covered(Warps.of(_tremor(path)))
+    return Steadying(slice(0, len(path)), warps, first=warps.at(slice(1)), kept=_kept(warps), travels=True)
+
+
+def _tremor(path: Tensor) -> Tensor:
+    return path @ torch.linalg.inv(tracking.glide(path, _SMOOTHING))

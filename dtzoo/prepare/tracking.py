@@ -10,6 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from dtzoo.ops.blur import blur
 from dtzoo.ops.noise import seeded
 from dtzoo.prepare.tiles import correlations
 
@@ -34,7 +35,7 @@ def track_camera(detail: Tensor) -> Tensor:
     They are on the CPU, and in them both x and y run from −1 to 1.
     """
     count = len(detail)
-    spacing = min(max(count // 12, 1), _SPACING)
+    spacing = min(max(count // 3, 1), _SPACING)
     # A keyframe is matched with the one before it, and any other frame with the farther of the two nearest.
     times = torch.arange(count, device="cpu")
     phase, earlier = times % spacing, (times - 1).clamp_min(0) // spacing * spacing
@@ -53,6 +54,14 @@ def track_camera(detail: Tensor) -> Tensor:
         path[key] = links[key] @ path[key - spacing]
     aspect = path.new_tensor([detail.shape[2], detail.shape[1], max(detail.shape[1:])])
     return links @ path[keys] * aspect / aspect[:, None]
+
+
+def glide(path: Tensor, frames: float) -> Tensor:
+    """`path` `(T, ...)`, averaged over about so many `frames`."""
+    reach = min(int(4 * frames), len(path) - 1)
+    # The path is continued beyond its ends as its own mirror image, upside down, so a pan stays a pan.
+    before, after = 2 * path[0] - path[1 : reach + 1].flip(0), 2 * path[-1] - path[-reach - 1 : -1].flip(0)
+    return blur(torch.cat([before, path, after]), [frames] + [0] * (path.ndim - 1))[reach:-reach]
 
 
 def _match_frames(detail: Tensor, before: Tensor, after: Tensor) -> tuple[Tensor, Tensor]:

@@ -16,7 +16,7 @@ from dtzoo.base.progress import Progress
 from dtzoo.io.framing import Crop, Framing
 from dtzoo.prepare.footage import check_footage, longest_scene
 from dtzoo.prepare.held import pick, unheld
-from dtzoo.prepare.steadying import Steadying, plan_steadying
+from dtzoo.prepare.steadying import TRAVELS, Steadying, plan_steadying
 from dtzoo.prepare.warps import View
 from dtzoo.workflows.clips import Size, reframe
 
@@ -110,7 +110,7 @@ def _cropped(
 
 def _tell(plan: Steadying, is_shortened: bool, first: int, last: int) -> None:
     if plan.travels:
-        _warn("The camera travels too far to lock the background, so only its shake was removed.")
+        _warn(TRAVELS)
     elif is_shortened:
         _warn(
             "The camera travels too far to steady the whole clip, "
