@@ -1,6 +1,6 @@
 """The same as `dtzoo synthesize`. Its options are in conf/synthesize.yaml."""
 
-from dtzoo.cli.synthesize import main
+from dtzoo.cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run("synthesize")

@@ -1,6 +1,6 @@
 """The same as `dtzoo train`. Its options are in conf/train.yaml."""
 
-from dtzoo.cli.train import main
+from dtzoo.cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run("train")

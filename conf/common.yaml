@@ -20,12 +20,3 @@ hydra:
         formatter: plain
       file:
         encoding: utf-8
-  help:
-    template: |
-      usage: dtzoo ${hydra.job.name} [-m] [key=value ...]
-
-      == Choices (group=choice) ==
-      $APP_CONFIG_GROUPS
-      == Options, with their values (key=value; -m sweeps over key=a,b) ==
-      $CONFIG
-      `dtzoo models NAME` explains a model's options.

@@ -12,8 +12,8 @@ history: null       # continue the clip's first N frames, or `train`; null lets 
 frames: 1000        # to synthesize; the second half is scored as late
 measure: scorecard  # or also error, compression or recognition
 
-seed: 0
-horizons: [1, 5, 10, 20]
+seed: 0             # for the fit and the synthesis
+horizons: [1, 5, 10, 20]  # how many frames ahead the held-out errors are measured
 objective: cost   # what a sweeper minimises: cost (of the scorecard) or mse (held out)
 learned: false    # add the learned score; its weights come from the model hub
 learned_weights: null  # or from this folder

@@ -7,9 +7,9 @@ defaults:
 
 checkpoint: null  # a saved model; without one, `model` is fitted to `data`
 output: null      # .mp4, .webm, .gif, .mkv, .npy or a folder; for motion also .bvh, .amc, .csv
-frames: 500
-seed: 0
-fps: null         # null keeps the clip's rate
+frames: 500       # how many to write, or a time such as 10s
+seed: 0           # one seed gives one sequence
+fps: null         # frames a second of the output; null keeps the clip's rate
 loop: false       # make the last frame flow into the first
 mask: null        # an image, black where the video is frozen; or auto, to freeze what hardly moves
 

@@ -1,14 +1,18 @@
 """dtzoo: learn a dynamic texture from a short clip, then synthesize, edit and recognise it."""
 
-from dtzoo import metrics, recognition
+from typing import TYPE_CHECKING
+
 from dtzoo.base.errors import DtzooError, DtzooWarning
-from dtzoo.base.frames import Clip
 from dtzoo.base.moved import on_demand
 from dtzoo.base.version import __version__
-from dtzoo.io import read_video, write_video
-from dtzoo.mocap import read_motion, write_motion
-from dtzoo.models import Model, create_model, list_models, load, register_model
-from dtzoo.prepare.steadying import steady
+
+if TYPE_CHECKING:  # These need torch, so each is imported when it is first used.
+    from dtzoo import metrics, recognition
+    from dtzoo.base.frames import Clip
+    from dtzoo.io import read_video, write_video
+    from dtzoo.mocap import read_motion, write_motion
+    from dtzoo.models import Model, create_model, list_models, load, register_model
+    from dtzoo.prepare.steadying import steady
 
 __all__ = [
     "Clip",
@@ -29,4 +33,15 @@ __all__ = [
     "write_video",
 ]
 
-__getattr__ = on_demand(__name__)
+__getattr__ = on_demand(
+    __name__,
+    Clip="dtzoo.base.frames",
+    steady="dtzoo.prepare.steadying",
+    **dict.fromkeys(["read_video", "write_video"], "dtzoo.io"),
+    **dict.fromkeys(["read_motion", "write_motion"], "dtzoo.mocap"),
+    **dict.fromkeys(["Model", "create_model", "list_models", "load", "register_model"], "dtzoo.models"),
+)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

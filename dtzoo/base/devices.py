@@ -70,15 +70,24 @@ def free_memory(device: torch.device | None = None) -> int:
     if device is not None and device.type == "cuda":
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return torch.cuda.mem_get_info(device)[0] + cached
-    limits = [psutil.virtual_memory().available]
-    # Containers and Slurm jobs are capped by a control group, which psutil does not see.
-    with contextlib.suppress(OSError):
-        group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition("::/")[2])
-        for folder in (group, *group.parents):
-            with contextlib.suppress(OSError, ValueError):
-                limit = int(Path("/sys/fs/cgroup", folder, "memory.max").read_text())
-                limits.append(limit - psutil.Process().memory_info().rss)
+    own = psutil.Process().memory_info()
+    limits = [psutil.virtual_memory().available, *(limit - own.rss for limit in _group_limits())]
+    if hasattr(psutil, "RLIMIT_AS") and (limit := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) >= 0:
+        limits.append(limit - own.vms)  # From `ulimit -v`.
     return max(min(limits), 0)
+
+
+def _group_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The limits of the control groups, v1 or v2, that cap containers and Slurm jobs. psutil sees none."""
+    with contextlib.suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+            for folder in (group := Path(path.lstrip("/")), *group.parents):
+                with contextlib.suppress(OSError, ValueError):
+                    yield int((root / "sys/fs/cgroup" / mount / folder / name).read_text())
 
 
 def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:

@@ -1,58 +1,51 @@
-"""What a person at the terminal sees: progress bars, one-line warnings and one-line errors."""
+"""What a person at the terminal sees: one-line warnings and one-line errors. It needs no torch."""
 
 import contextlib
+import io
 import logging
 import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-import torch
-from tqdm import tqdm
-
-from dtzoo.base.errors import DtzooError, DtzooWarning
-from dtzoo.modeling.monitor import Monitor
+from dtzoo.base.errors import DtzooError, DtzooWarning, exhausted_memory
+from dtzoo.base.moved import on_demand
+from dtzoo.cli.stopping import Stopped, stoppable
 
 log = logging.getLogger("dtzoo")
+__getattr__ = on_demand("dtzoo.cli", ProgressBars="dtzoo.cli.bars")
 
 
-class ProgressBars(Monitor):
-    """Draws a bar for each stage that lasts, and nothing unless standard error is a terminal."""
+def forgive_encoding() -> None:
+    """Print a character that the stream lacks, as a Windows pipe lacks most, as its escape."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
 
-    def __init__(self, visible: bool = True) -> None:
-        self._visible = visible
-        self._bar: tqdm[Any] | None = None
-        self._stage: str | None = None
 
-    def progress(self, stage: str, done: int, total: int) -> None:
-        if self._bar is None or stage != self._stage:
-            self.close()
-            hidden = None if self._visible else True
-            self._bar = tqdm(desc=stage, total=total, disable=hidden, delay=0.5, leave=False, unit="")
-            self._stage = stage
-        self._bar.total = total
-        self._bar.update(done - self._bar.n)
-        if done >= total:
-            self.close()
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-        self._bar = None
+def one_line(error: BaseException) -> str | None:
+    """The cause and the cure, unless `error` is a bug."""
+    if memory := exhausted_memory(error):
+        other = ", or use device=cpu" if memory == "GPU memory" else ""
+        return f"Out of {memory}. Lower data.size or data.frames{other}."
+    return str(error) if isinstance(error, DtzooError) else None
 
 
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
-    """Exit with one message and no traceback after a mistake or Ctrl-C. Bugs keep their traceback."""
+    """Exit with one message and no traceback after a mistake or a signal. Bugs keep their traceback."""
     try:
-        yield
-    except DtzooError as error:
-        sys.exit(f"error: {error}")
-    except (torch.OutOfMemoryError, MemoryError):
-        sys.exit("error: Out of memory. Lower data.size or data.frames.")
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        sys.exit(130)
+        with stoppable():
+            yield
+    except KeyboardInterrupt as signal:
+        stopped = signal if isinstance(signal, Stopped) else Stopped()
+        with contextlib.suppress(OSError):  # The terminal may be gone.
+            print(stopped.message, file=sys.stderr)
+        sys.exit(stopped.status)
+    except Exception as error:
+        if (message := one_line(error)) is None:
+            raise
+        sys.exit(f"error: {message}")
 
 
 @contextlib.contextmanager

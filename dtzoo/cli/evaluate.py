@@ -3,7 +3,10 @@
 from typing import Any
 
 from dtzoo import workflows
+from dtzoo.base.amounts import frames_in
+from dtzoo.base.checks import check_arguments
 from dtzoo.base.errors import OptionError
+from dtzoo.base.frames import DEFAULT_FPS
 from dtzoo.cli import recognize
 from dtzoo.cli.console import log
 from dtzoo.cli.fitting import new_model, read_data, resumable
@@ -17,8 +20,10 @@ def run(config: dict[str, Any], job: Job) -> float | None:
     if config["measure"] == "recognition":
         _recognize(config, job)
         return None
-    protocol = workflows.Protocol.from_config(config)
+    length = check_arguments(workflows.synthesize, {"frames": config["frames"]})["frames"]
+    protocol = workflows.Protocol.from_config(config | {"frames": frames_in(length, DEFAULT_FPS)})
     model, clip = new_model(config, job), read_data(config, job)
+    protocol = protocol.from_config(config | {"frames": frames_in(length, clip.fps)})
     with resumable(model, clip, config, job) as monitor:
         results = workflows.evaluate(model, clip, protocol, job.folder, monitor)
     job.record["seconds"] |= results["seconds"]
@@ -53,4 +58,4 @@ def _recognize(config: dict[str, Any], job: Job) -> None:
 
 
 def main() -> None:
-    launch("evaluate", run, path_keys=["learned_weights"])
+    launch("evaluate")

@@ -1,63 +1,56 @@
 """One run of a command: its folder, device, progress bars and record."""
 
+import contextlib
 import functools
-import json
-import platform
+import os
 from contextlib import AbstractContextManager
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import torch
-from hydra.core.hydra_config import HydraConfig
-from hydra.types import RunMode
 
+from dtzoo.base.checks import Count, checked
 from dtzoo.base.devices import describe_device, resolve_device, timing
-from dtzoo.base.files import expand, write_text
-from dtzoo.base.version import __version__
-from dtzoo.cli.console import ProgressBars, log
+from dtzoo.base.files import PathLike, expand, names_folder
+from dtzoo.cli.bars import ProgressBars
+from dtzoo.cli.console import log
+from dtzoo.cli.gpus import least_busy
+from dtzoo.cli.records import Record, write_record
 
-_PACKAGES = ("torch", "numpy", "gpytorch", "av", "hydra-core")
 
-
-class Job:
-    """The surroundings of a command under Hydra.
+class Job(contextlib.ExitStack):
+    """The surroundings of a command under Hydra. Leaving its block frees its GPU.
 
     Attributes:
         folder: Hydra's folder for this run.
-        overrides: The `key=value` arguments of this run.
-        number: Its place in a sweep, or None.
         record: What goes into `run.json`.
+        number: Its place in a sweep, or None.
+        sweep: The folder of that sweep.
+        overrides: The `key=value` arguments of this run.
     """
 
-    def __init__(self, config: dict[str, Any]) -> None:
-        hydra = HydraConfig.get()
-        self.folder = Path(hydra.runtime.output_dir)
-        self.overrides = list(hydra.overrides.task)
-        self.number = int(hydra.job.num) if hydra.mode == RunMode.MULTIRUN else None
-        self.bars = ProgressBars(visible=hydra.runtime.choices["hydra/launcher"] == "basic")
-        self._device_name = config["device"]
-        self.record: dict[str, Any] = {
-            "command": hydra.job.name,
-            "status": "running",
-            "overrides": self.overrides,
-            "config": config,
-            "seed": config.get("seed"),
-            "versions": {
-                "dtzoo": __version__,
-                "python": platform.python_version(),
-                **{package: metadata.version(package) for package in _PACKAGES},
-            },
-            "seconds": {},
-            "outputs": [],
-        }
+    def __init__(
+        self, folder: Path, record: Record, number: int | None, sweep: Path | None, has_terminal: bool
+    ) -> None:
+        super().__init__()
+        self.folder, self.record, self.number, self.sweep = folder, record, number, sweep
+        self.overrides: list[str] = record["overrides"]
+        self.bars = self.enter_context(contextlib.closing(ProgressBars(visible=has_terminal)))
+
+    @checked
+    def use_threads(self, threads: Count | None) -> None:
+        if threads:
+            torch.set_num_threads(threads)
 
     @functools.cached_property
     def device(self) -> torch.device:
-        """The device of this run. The jobs of a sweep take turns over the visible GPUs."""
-        device = resolve_device(self._device_name)
-        if device.type == "cuda" and device.index is None:
-            device = torch.device("cuda", (self.number or 0) % torch.cuda.device_count())
+        """The device of this run. A job of a sweep takes the GPU that has the fewest others."""
+        name = self.record["config"]["device"]
+        if self.sweep and name in ("auto", "cuda") and (count := torch.cuda.device_count()) > 1:
+            name = f"cuda:{self.enter_context(least_busy(count, self.sweep, self.number or 0))}"
+            self.callback(torch.cuda.empty_cache)
+        device = resolve_device(name)
+        device = torch.device("cuda", 0) if device == torch.device("cuda") else device
         self.record |= {
             "device": str(device),
             "hardware": describe_device(device),
@@ -65,16 +58,22 @@ class Job:
         }
         return device
 
-    def output(self, requested: str | None, default_name: str) -> Path:
-        """Where to write: `requested`, with the job's number in a sweep, or else into the run folder."""
+    def output(self, requested: str | None, default_name: str, may_be_folder: bool = False) -> PathLike:
+        """Where to write: `requested`, with the job's number in a sweep, or else into the run folder.
+
+        A final slash asks for a folder: the output itself if it `may_be_folder`, and else its place.
+        """
         if not requested:
             return self.folder / default_name
-        path = expand(str(requested))
-        return path if self.number is None else path.with_name(f"{path.stem}-{self.number}{path.suffix}")
+        path, tag = expand(str(requested)), "" if self.number is None else f"-{self.number}"
+        if may_be_folder and names_folder(str(requested)):
+            return f"{path.resolve() if tag and path.name in ('', '..') else path}{tag}{os.sep}"
+        path = path / default_name if str(requested).endswith(("/", os.sep)) else path
+        return path.with_name(f"{path.stem}{tag}{path.suffix}") if tag else path
 
-    def wrote(self, what: str, path: Path) -> None:
+    def wrote(self, what: str, path: PathLike) -> None:
         """Tell the user of a finished file."""
-        self.record["outputs"].append(str(path.resolve()))
+        self.record["outputs"].append(str(Path(path).resolve()))
         log.info("Wrote %s to %s", what, path)
 
     def timing(self, stage: str) -> AbstractContextManager[None]:
@@ -84,4 +83,4 @@ class Job:
     def save_record(self, **facts: Any) -> None:
         """Add `facts` to the record, and write it."""
         self.record |= facts
-        write_text(self.folder / "run.json", json.dumps(self.record, indent=2, default=str) + "\n")
+        write_record(self.folder, self.record)

@@ -2,25 +2,26 @@
 
 import argparse
 import inspect
+from typing import Any
 
 from dtzoo.cli.console import plain_errors
-from dtzoo.models import list_models, model_class
+from dtzoo.cli.stopping import stopping_at_once
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="List the models, or show the options of one.")
     parser.add_argument("name", nargs="?", help="the model to describe")
     name = parser.parse_args().name
+    with stopping_at_once():
+        from dtzoo.models import list_models, model_class
     with plain_errors():
-        print(_describe(name) if name else "\n".join(map(_summary, list_models())))
+        if name:
+            print(_describe(model_class(name)))
+        else:
+            print(*(f"{name:<17}{model_class(name).summary()}" for name in list_models()), sep="\n")
 
 
-def _summary(name: str) -> str:
-    return f"{name:<17}{model_class(name).summary()}"
-
-
-def _describe(name: str) -> str:
-    cls = model_class(name)
+def _describe(cls: Any) -> str:
     defaults = [f"model.{key}={value.default}" for key, value in inspect.signature(cls).parameters.items()]
     facts = {
         "Defaults": " ".join(defaults).replace("=None", "=null"),

@@ -102,4 +102,4 @@ def _evaluate(chosen: Recognizer, labelled: Labelled, config: dict[str, Any], jo
 
 
 def main() -> None:
-    launch("recognize", run, path_keys=["index", "query"])
+    launch("recognize")

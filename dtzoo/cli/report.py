@@ -4,7 +4,7 @@ import argparse
 
 from dtzoo.base.files import expand
 from dtzoo.cli.console import plain_errors
-from dtzoo.report import write_report
+from dtzoo.cli.stopping import stopping_at_once
 
 
 def main() -> None:
@@ -15,6 +15,8 @@ def main() -> None:
         "--video-frames", type=int, default=100, metavar="N", help="of each video; 0 leaves them out (100)"
     )
     options = parser.parse_args()
+    with stopping_at_once():
+        from dtzoo.report import write_report
     with plain_errors():
         summary = write_report(options.sweep, options.output, options.video_frames)
     print(f"{len(summary.done)} of {len(summary.runs)} jobs have scores.")

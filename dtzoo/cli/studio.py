@@ -5,9 +5,9 @@ import contextlib
 import importlib.util
 import webbrowser
 
-from dtzoo.base.devices import resolve_device
 from dtzoo.base.errors import DtzooError, OptionError
 from dtzoo.cli.console import plain_errors
+from dtzoo.cli.stopping import stopping_at_once
 
 
 def main() -> None:
@@ -22,8 +22,10 @@ def main() -> None:
             raise DtzooError("The studio needs Starlette and uvicorn. Run: pip install 'dtzoo[studio]'")
         if options.max_upload < 1:
             raise OptionError(f"--max-upload {options.max_upload} allows no file. Give 1 or more megabytes.")
-        from dtzoo.studio.app import Studio
-        from dtzoo.studio.server import listen, make_server
+        with stopping_at_once():
+            from dtzoo.base.devices import resolve_device
+            from dtzoo.studio.app import Studio
+            from dtzoo.studio.server import listen, make_server
 
         studio = Studio(resolve_device(options.device), options.max_upload * 10**6)
         with listen(options.port) as listener, contextlib.suppress(KeyboardInterrupt):

@@ -1,12 +1,13 @@
 """`dtzoo synthesize`: write new frames from a checkpoint, or straight from a clip."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 from dtzoo import workflows
-from dtzoo.base.checks import Count, Positive, Seed, Settings
+from dtzoo.base.amounts import Length, frames_in
+from dtzoo.base.checks import Positive, Seed, Settings
 from dtzoo.base.errors import OptionError
+from dtzoo.base.files import PathLike
 from dtzoo.base.frames import Clip
 from dtzoo.cli.fitting import fit, new_model, read_data
 from dtzoo.cli.hydra_app import launch
@@ -18,7 +19,7 @@ from dtzoo.workflows.masks import as_steadied, read_mask
 
 
 class Request(Settings):
-    frames: Count
+    frames: Length
     seed: Seed
     loop: bool
     fps: Positive | None
@@ -45,7 +46,7 @@ def run(config: dict[str, Any], job: Job) -> None:
 
     with job.timing("synthesize"):
         workflows.synthesize(model.edit(**controls), output, **dict(request), mask=mask, monitor=job.bars)
-    job.wrote(f"{request.frames} frames", output)
+    job.wrote(f"{frames_in(request.frames, request.fps or model.fps)} frames", output)
 
 
 def _load(config: dict[str, Any], job: Job) -> Model[Any]:
@@ -58,11 +59,11 @@ def _load(config: dict[str, Any], job: Job) -> Model[Any]:
     return load(str(config["checkpoint"]), job.device)
 
 
-def _output(config: dict[str, Any], job: Job, like: Clip) -> Path:
-    output = job.output(config["output"], f"synthesis{default_suffix(like)}")
+def _output(config: dict[str, Any], job: Job, like: Clip) -> PathLike:
+    output = job.output(config["output"], f"synthesis{default_suffix(like)}", like.frames.ndim == 4)
     check_output(output, like, source=config["data"]["path"])
     return output
 
 
 def main() -> None:
-    launch("synthesize", run, path_keys=["checkpoint", "output", "mask", "edit.birth_map", "edit.mix"])
+    launch("synthesize")

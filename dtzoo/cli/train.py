@@ -23,4 +23,4 @@ def run(config: dict[str, Any], job: Job) -> None:
 
 
 def main() -> None:
-    launch("train", run, path_keys=["checkpoint"])
+    launch("train")

@@ -7,9 +7,10 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
+from dtzoo.base.amounts import AnySize, size_for
 from dtzoo.base.checks import Count, Index
 from dtzoo.base.errors import OptionError
-from dtzoo.base.frames import luma, with_longer_side
+from dtzoo.base.frames import luma
 from dtzoo.io.ffmpeg.scaling import Scaler
 
 Size = tuple[Count, Count]  # Height and width.
@@ -26,7 +27,7 @@ class Framing:
     gray: bool = False
 
     @classmethod
-    def plan(cls, shown: Size, size: int | Size | None, crop: Crop | None, gray: bool) -> "Framing":
+    def plan(cls, shown: Size, size: AnySize | None, crop: Crop | None, gray: bool) -> "Framing":
         """The framing that `read_video`'s arguments stand for."""
         top, left, height, width = crop or (0, 0, *shown)
         if top + height > shown[0] or left + width > shown[1]:
@@ -34,9 +35,7 @@ class Framing:
                 f"The crop {list(crop or ())} reaches outside the picture, which is {shown[0]} high and "
                 f"{shown[1]} wide. Give data.crop as [top, left, height, width] in pixels before resizing."
             )
-        if isinstance(size, int):
-            size = with_longer_side((height, width), size)
-        return cls(shown, size or (height, width), crop, gray)
+        return cls(shown, size_for(size or (height, width), (height, width)), crop, gray)
 
     def apply(self, picture: Tensor) -> Tensor:
         """The frame for a picture `(C, H, W)`. With no crop, the picture may already have any size."""

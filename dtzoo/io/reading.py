@@ -8,7 +8,8 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
-from dtzoo.base.checks import Count, Index, checked
+from dtzoo.base.amounts import AnySize, Length, Start, frame_at, frames_in
+from dtzoo.base.checks import checked
 from dtzoo.base.devices import free_memory
 from dtzoo.base.errors import DataError, FileError, OptionError
 from dtzoo.base.files import PathLike, existing
@@ -16,7 +17,7 @@ from dtzoo.base.frames import Clip, with_longer_side
 from dtzoo.base.progress import Progress
 from dtzoo.io.ffmpeg.decoding import open_video
 from dtzoo.io.folders import open_folder
-from dtzoo.io.framing import Crop, Framing, Size, Source
+from dtzoo.io.framing import Crop, Framing, Source
 from dtzoo.io.images import IMAGE_SUFFIXES, open_animation
 from dtzoo.io.npy import open_npy
 
@@ -27,10 +28,10 @@ _ADVISED_MEMORY = 0.3  # The share that leaves room for a fit.
 @checked
 def read_video(
     path: PathLike,
-    size: Count | Size | None = None,
+    size: AnySize | None = None,
     gray: bool = False,
-    start: Index = 0,
-    frames: Count | None = None,
+    start: Start = 0,
+    frames: Length | None = None,
     crop: Crop | None = None,
     *,
     monitor: Progress | None = None,
@@ -41,15 +42,17 @@ def read_video(
 
     Args:
         path: A local file or folder, never a URL or a pattern.
-        size: `(height, width)`, or the length of the longer side with the aspect kept.
+        size: `(height, width)`, "640x360" with the width first, or with the aspect kept the
+            longer side, or the shorter one as "720p".
         gray: Whether to keep one channel, the luma.
-        start: The first frame to read, counted from 0.
-        frames: The most frames to read. By default, all.
+        start: The first frame to read, counted from 0, or a time such as "5s" or "0:05".
+        frames: The most frames to read, or a time. By default, all.
         crop: `(top, left, height, width)` in pixels of the picture as shown, cut out before resizing.
         monitor: Hears of the progress.
     """
     found = existing(path)
     source = _open(found)
+    start, frames = frame_at(start, source.fps), frames_in(frames, source.fps)
     framing = Framing.plan(source.shown, size, crop, gray)
     count = min(source.count - start, frames or source.count)
     if source.cut_short and count != frames:

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from dtzoo.base.checks import Count, Index, Positive, checked
+from dtzoo.base.amounts import Length, Start, frame_at, frames_in
+from dtzoo.base.checks import Positive, checked
 from dtzoo.base.errors import DataError, FileError, OptionError
 from dtzoo.base.files import PathLike, check_writable, existing, expand
 from dtzoo.base.frames import DEFAULT_FPS, Clip, as_frames
@@ -23,7 +24,7 @@ MOTION_SUFFIXES = (".bvh", ".amc", ".csv", ".tsv", ".npy")
 
 @checked
 def read_motion(
-    path: PathLike, start: Index = 0, frames: Count | None = None, *, skeleton: PathLike | None = None
+    path: PathLike, start: Start = 0, frames: Length | None = None, *, skeleton: PathLike | None = None
 ) -> Clip:
     """Read a series `(T, D)` from a BVH, AMC, CSV, TSV or `.npy` file.
 
@@ -32,8 +33,8 @@ def read_motion(
 
     Args:
         path: The file. Its suffix names the format.
-        start: Frames to skip. A T-pose that a converter added does not count.
-        frames: The most frames to keep. By default, all.
+        start: Frames to skip, or a time such as "5s". A T-pose that a converter added does not count.
+        frames: The most frames to keep, or a time. By default, all.
         skeleton: The ASF file of an AMC file. By default it is found beside it: 07.asf for 07_01.amc.
     """
     found = existing(path)
@@ -42,27 +43,30 @@ def read_motion(
         raise OptionError(
             f"Only an AMC file takes a skeleton, and '{path}' is not one. Leave out `skeleton`."
         )
+
+    def part(fps: float) -> slice:
+        first, count = frame_at(start, fps), frames_in(frames, fps)
+        return slice(first, count and first + count)
+
     if suffix == ".npy":
         series = read_series(found)
     elif suffix in (".csv", ".tsv"):
-        series, fps, metadata.columns, metadata.clocks = read_csv(
-            found, slice(start, frames and start + frames)
-        )
+        series, fps, metadata.columns, metadata.clocks = read_csv(found, part)
         for clock in metadata.clocks:
-            clock.first += start * clock.step
+            clock.first += part(fps).start * clock.step
     else:
         if suffix == ".amc":
             take, metadata.acclaim = read_amc(found, existing(skeleton) if skeleton else find_asf(found))
         else:
             take = read_bvh(found)
         take = without_rest_pose(take)
-        series, metadata.rig = to_series(take, min(start, len(take.poses) - 1))
+        series, metadata.rig = to_series(take, min(part(take.fps).start, len(take.poses) - 1))
         fps, metadata.columns = take.fps, metadata.rig.column_names()
-    if start >= len(series):
+    if part(fps).start >= len(series):
         raise DataError(
             f"'{path}' has {len(series)} frames, so none is left after start={start}. Start earlier."
         )
-    kept = as_frames(np.array(series[start:][:frames], order="C"), f"series in '{path}'")
+    kept = as_frames(np.array(series[part(fps)], order="C"), f"series in '{path}'")
     return Clip(kept, fps, metadata.model_dump(mode="json", exclude_defaults=True))
 
 

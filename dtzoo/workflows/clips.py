@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import torch
 from torch import Tensor
 
-from dtzoo.base.checks import Count, Index, checked
+from dtzoo.base.amounts import AnySize, Length, Start
+from dtzoo.base.checks import checked
 from dtzoo.base.errors import OptionError
 from dtzoo.base.files import PathLike, check_writable, existing, expand, names_folder
 from dtzoo.base.frames import Clip
@@ -18,7 +19,7 @@ from dtzoo.mocap import MOTION_SUFFIXES, check_motion_output, read_motion, write
 from dtzoo.mocap.metadata import metadata_of
 from dtzoo.viz.motion import render_motion
 
-Size = Count | tuple[Count, Count]
+Size = AnySize
 
 
 @checked
@@ -26,8 +27,8 @@ def read_clip(
     path: PathLike,
     size: Size | None = None,
     gray: bool = False,
-    start: Index = 0,
-    frames: Count | None = None,
+    start: Start = 0,
+    frames: Length | None = None,
     crop: Crop | None = None,
     skeleton: PathLike | None = None,
     monitor: Progress | None = None,

@@ -4,7 +4,8 @@ import dataclasses
 
 import torch
 
-from dtzoo.base.checks import Count, Index, checked
+from dtzoo.base.amounts import Length, Start, frame_at, frames_in
+from dtzoo.base.checks import checked
 from dtzoo.base.devices import resolve_device
 from dtzoo.base.errors import OptionError
 from dtzoo.base.files import PathLike
@@ -22,8 +23,8 @@ def read_data(
     sample: str | None = None,
     size: Size | None = None,
     gray: bool = False,
-    start: Index = 0,
-    frames: Count | None = None,
+    start: Start = 0,
+    frames: Length | None = None,
     crop: Crop | None = None,
     skeleton: PathLike | None = None,
     steady: Steady = "auto",
@@ -48,8 +49,11 @@ def read_data(
     def read(size: Size | None, crop: Crop | None) -> Clip:
         if path:
             return read_clip(path, size, gray, start, frames, crop, skeleton, monitor)
-        clip = make_sample(str(sample), frames and start + frames)
-        kept = as_frames(clip.frames[start:], f"sample from data.start={start} on")
+        in_seconds = isinstance(start, str) or isinstance(frames, str)
+        fps = make_sample(str(sample), 2).fps if in_seconds else 0
+        first, count = frame_at(start, fps), frames_in(frames, fps)
+        clip = make_sample(str(sample), count and first + count)
+        kept = as_frames(clip.frames[first:], f"sample from data.start={start} on")
         return dataclasses.replace(clip, frames=reframe(kept, size, gray, crop) if kept.ndim == 4 else kept)
 
     return prepare(read, size, crop, start, steady, resolve_device(device), monitor, check=bool(path)).clip

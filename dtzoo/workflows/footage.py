@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor
 
+from dtzoo.base.amounts import Start, frame_at
 from dtzoo.base.errors import DtzooWarning
 from dtzoo.base.frames import Clip
 from dtzoo.base.isolation import isolated
@@ -40,7 +41,7 @@ def prepare(
     read: Reader,
     size: Size | None,
     crop: Crop | None,
-    start: int,
+    start: Start,
     steady: Steady,
     device: torch.device,
     monitor: Progress | None = None,
@@ -57,6 +58,7 @@ def prepare(
     # A crop may leave no background to lock, and steadying draws on what lies around it.
     cropped_late = crop is not None and steady is not False
     clip = read(None, None) if cropped_late else read(size, crop)
+    start = frame_at(start, clip.fps)
     if clip.frames.ndim != 4:
         return Footage(clip, torch.arange(len(clip.frames)) + start)
     numbers = _usable(clip.frames, start, one_scene)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import torch
 
-from dtzoo.base.checks import Count, Index, Positive, Seed, checked
+from dtzoo.base.amounts import Start
+from dtzoo.base.checks import Count, Positive, Seed, checked
 from dtzoo.base.devices import resolve_device
 from dtzoo.base.errors import DataError, DtzooWarning, OptionError
 from dtzoo.base.files import PathLike, check_writable, existing, expand
@@ -48,7 +49,7 @@ def make_loop(
     seconds: Positive | None = None,
     frames: Count | None = None,
     size: Size | None = None,
-    start: Index = 0,
+    start: Start = 0,
     stop: Count | None = None,
     crop: Crop | None = None,
     mask: Mask | None = None,
@@ -74,8 +75,8 @@ def make_loop(
     """
     if seconds and frames:
         raise OptionError("Give the length of the loop in seconds or in frames, not both.")
-    if stop and stop <= start:
-        raise OptionError(f"stop={stop} must lie after start={start}.")
+    if stop and (isinstance(start, str) or stop <= start):
+        raise OptionError(f"stop={stop} must lie after start={start}, and both be numbers of frames.")
     source, device, monitor = existing(path), resolve_device(device), monitor or Monitor()
     output = output or _beside(source)
     check_writable(output, source, folder=True)
@@ -83,7 +84,7 @@ def make_loop(
     sound = None if mute or expand(output).suffix.lower() not in ENCODINGS else _sound_of(source)
 
     def read(size: Size | None, crop: Crop | None) -> Clip:
-        clip = read_clip(source, size, False, start, stop and stop - start, crop, monitor=monitor)
+        clip = read_clip(source, size, False, start, stop and stop - int(start), crop, monitor=monitor)
         if clip.frames.ndim != 4:
             raise DataError(
                 f"'{path}' is not a video. Loop a series with: dtzoo synthesize model=lds loop=true"

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from dtzoo.base.checks import Count, Positive, Seed, checked
+from dtzoo.base.amounts import Length, frames_in
+from dtzoo.base.checks import Positive, Seed, checked
 from dtzoo.base.files import PathLike
 from dtzoo.base.progress import Progress
 from dtzoo.modeling.model import Model
@@ -14,7 +15,7 @@ from dtzoo.workflows.masks import Mask, fitted_mask
 def synthesize(
     model: Model[Any],
     output: PathLike,
-    frames: Count = 500,
+    frames: Length = 500,
     *,
     seed: Seed = 0,
     loop: bool = False,
@@ -27,6 +28,7 @@ def synthesize(
     The options are those of `Model.stream`. A `mask` is drawn on the clip as it was before steadying, or is
     "auto" to freeze what does not really move.
     """
+    frames = frames_in(frames, fps or model.fps)
     check_output(output, model.empty_clip)
     chunks = model.stream(seed, n_frames=frames, loop=loop, mask=fitted_mask(mask, model))
     write_clip(output, (monitor or Progress()).frames("synthesizing", chunks, frames), model.empty_clip, fps)

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +22,11 @@ _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
 def read_csv(
-    path: Path, kept: slice = slice(None)
+    path: Path, kept: Callable[[float], slice] = lambda fps: slice(None)
 ) -> tuple[np.ndarray, float, list[str] | None, list[Clock]]:
     """The signals `(T, D)`, their rate, their names if there is a header, and the columns that only count.
 
-    The rows come in the order of time. Gaps outside those that will be `kept` are filled without a word.
+    The rows come in the order of time. Gaps outside those `kept` at that rate are filled without a word.
     """
     lines = all_lines(path)
     rows, delimiter = split_rows(without_blanks(lines))
@@ -48,9 +48,9 @@ def read_csv(
     _warn_of_empty_rows(lines, rows)
     clocks, order = set_clocks(counters, rows, names, sorted([*signals, *counters]))
     series = np.column_stack([values[column][order] for column in signals])
-    series = fill_gaps(series, [rows[at].line for at in order], [labels[at] for at in signals], kept)
-    rates = [rate_of(clock.step / clock.per_second) for clock in clocks if clock.per_second]
-    return series, [*rates, DEFAULT_FPS][0], header and [names[at] for at in signals], clocks
+    fps = next((rate_of(clock.step / clock.per_second) for clock in clocks if clock.per_second), DEFAULT_FPS)
+    series = fill_gaps(series, [rows[at].line for at in order], [labels[at] for at in signals], kept(fps))
+    return series, fps, header and [names[at] for at in signals], clocks
 
 
 def _refuse_summary(rows: list[Row]) -> None:
