@@ -55,13 +55,12 @@ def is_camera(detail: Tensor, warps: Warps, stays: bool) -> bool:
         return stays and trembles(detail, warps)
     if len(detail) <= 4 * _LAG:
         return True
-    # A camera shows a rigid background, or something lively in front of it, or the sway of a hand.
+    # A camera shows a rigid background, or something lively in front of it, or the tremor of a hand.
     brief, turns = scene.with_change(_change(aligned, _LAG)), warps.turns()
     is_rigid = after[-1] < _RIGID * _calmest(brief)[-1]
     has_texture = brief.change.flatten().cpu().quantile(0.97) > _LIVELY
-    by_hand = not _glides(warps)
-    is_upright = turns.max() - turns.min() < (_HANDS_TURN if by_hand else _GLIDING_TURN)
-    return bool(is_upright and (is_rigid or has_texture or (by_hand and stays)))
+    is_upright = turns.max() - turns.min() < (_GLIDING_TURN if _glides(warps) else _HANDS_TURN)
+    return bool(is_upright and (is_rigid or has_texture or (stays and trembles(detail, warps))))
 
 
 def _calmest(scene: Scene) -> Tensor:
