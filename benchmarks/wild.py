@@ -15,12 +15,12 @@ from torch import Tensor
 import dtzoo
 from benchmarks.measure import data_folder, record
 from dtzoo.loops.jumps import sample_stride, sketch
-from dtzoo.metrics import scorecard
-from dtzoo.metrics.repetition import lag_differences
+from dtzoo.metrics.repetition import lag_differences, repetition_scores
+from dtzoo.metrics.scores import steps
 from dtzoo.models.quilt import Quilt
 from dtzoo.workflows import read_data
 
-SIDE, LONG_ENOUGH, PASSES = 480, 100, 4
+SIDE, LONG_ENOUGH, PASSES = 480, 100, 3
 TARGETS = {
     "freshness": (0.85, torch.inf),
     "reach": (0.8, torch.inf),
@@ -39,18 +39,24 @@ def cross_fade(clip: Tensor, fps: float) -> Tensor:
     return loop
 
 
-def nearest_return(model: Quilt) -> float:
-    """How close the endless video comes to itself at its most alike lag, as a share of its usual distance."""
-    count = len(model.clip)
-    stride = 3 * sample_stride(model.clip.shape)
-    rows = torch.cat([sketch(chunk, stride) for chunk in model.stream(n_frames=PASSES * count)]).flatten(1)
-    differences = lag_differences(rows - rows.mean(0), 2 * count)[count // 4 :]
+def nearest_return(video: Tensor, count: int) -> float:
+    """How close a video comes to itself at its most alike lag, as a share of its usual distance.
+
+    The lags run from a quarter of the clip's `count` of frames to one and a half times that count.
+    """
+    rows = sketch(video, 3 * sample_stride(video.shape)).flatten(1)
+    differences = lag_differences(rows - rows.mean(0), 3 * count // 2)[count // 4 :]
     return float(differences.min() / differences.mean())
 
 
 def scores_of(video: Tensor, clip: Tensor, loop: bool) -> dict[str, Any]:
-    """The scores of all of a loop, or of as many late frames of an endless video as the clip has."""
-    scores = scorecard(video, clip, late=min(len(video), len(clip)), loop=loop)
+    """Five scores of the scorecard. All of a loop counts as late, and else as many frames as the clip has."""
+    ours, theirs = steps(video), steps(clip)
+    largest = ours.max().maximum(loop * steps(video[[-1, 0]])[0])
+    scores = repetition_scores(video, clip) | {
+        "motion": float((ours[1 - len(clip) :].square().mean() / theirs.square().mean()).sqrt()),
+        "jump": float(largest / theirs.max()),
+    }
     passes = all(low <= scores[name] <= high for name, (low, high) in TARGETS.items())
     return {"frames": len(video), **{name: scores[name] for name in TARGETS}, "passes": passes}
 
@@ -65,8 +71,9 @@ def rows_of(path: Path) -> Iterator[dict[str, Any]]:
     yield {**facts, "method": "cross-fade", **scores_of(cross_fade(clip, prepared.fps), clip, loop=True)}
     loop = model.synthesize(model.best_loop_length(), loop=True)
     yield {**facts, "method": "loop", **scores_of(loop, clip, loop=True), "warnings": len(caught)}
-    endless = scores_of(model.synthesize(2 * len(clip)), clip, loop=False)
-    yield {**facts, "method": "endless", **endless, "nearest_return": nearest_return(model)}
+    video = model.synthesize(PASSES * len(clip))
+    endless = scores_of(video, clip, loop=False)
+    yield {**facts, "method": "endless", **endless, "nearest_return": nearest_return(video, len(clip))}
 
 
 def summary(method: str, rows: list[Mapping[str, Any]]) -> dict[str, Any]:
