@@ -51,7 +51,7 @@ def read_video(
         monitor: Hears of the progress.
     """
     found = existing(path)
-    source = _open(found)
+    source = open_source(found)
     start, frames = frame_at(start, source.fps), frames_in(frames, source.fps)
     framing = Framing.plan(source.shown, size, crop, gray)
     count = min(source.count - start, frames or source.count)
@@ -70,7 +70,8 @@ def read_video(
     return Clip(video, source.fps)
 
 
-def _open(path: Path) -> Source:
+def open_source(path: Path) -> Source:
+    """The input at `path`, with no picture decoded yet."""
     if path.is_dir():
         return open_folder(path)
     if path.suffix.lower() == ".npy":

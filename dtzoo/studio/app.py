@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import json
-import tempfile
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,17 +16,20 @@ from starlette.responses import FileResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from dtzoo import workflows
-from dtzoo.base.checks import Settings
+from dtzoo.base.checks import Index, Settings
 from dtzoo.base.errors import DtzooError, FileError, OptionError
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.models import Model, create_model, list_models, model_class
 from dtzoo.samples import SAMPLES, make_sample
 from dtzoo.studio import exports, jobs
+from dtzoo.studio.descriptions import describe_model
 from dtzoo.studio.guard import LocalOnly, TooLargeError, capped_body
-from dtzoo.studio.pictures import Screen
-from dtzoo.studio.player import Look
+from dtzoo.studio.pictures import Screen, jpeg
+from dtzoo.studio.player import Look, View
 from dtzoo.studio.scenes import Scene, SceneClosedError, Scenes
-from dtzoo.studio.sources import Source, Upload, open_sample, open_upload
+from dtzoo.studio.sources import Reading, Source, Stored, Upload, open_sample, open_upload
+from dtzoo.workflows.masks import fitted_mask
+from dtzoo.workflows.previews import find_seam
 
 S = TypeVar("S", bound=Settings)
 
@@ -36,12 +38,18 @@ _STATIC = Path(__file__).parent / "static"
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _DEFAULT_MODEL = "quilt"
 _MOST_JSON_BYTES = 2**16
+_MOST_MASK_BYTES = 2**22
+_MOST_PREVIEWED = 3600  # Frames of a loop, which are held as pictures.
 _POSTER_FRAMES = 2
 _STATUS: dict[type[Exception], int] = {TooLargeError: 413, SceneClosedError: 404}
 
 
 class Choice(Settings):
     name: str
+
+
+class Moment(Settings):
+    frame: Index
 
 
 class Studio:
@@ -62,6 +70,10 @@ class Studio:
             Route("/api/posters/{name}", self.poster),
             post("/api/sample", self.sample),
             post("/api/upload", self.upload),
+            post("/api/scenes/{id}/read", self.read),
+            post("/api/scenes/{id}/still", self.still),
+            post("/api/scenes/{id}/mask", self.mask),
+            post("/api/scenes/{id}/loop", self.loop),
             post("/api/scenes/{id}/fit", self.fit),
             post("/api/scenes/{id}/frame", self.frame),
             post("/api/scenes/{id}/command", self.command),
@@ -78,13 +90,9 @@ class Studio:
         )
 
     def catalogue(self, request: Request) -> Response:
-        classes = [model_class(name) for name in list_models()]
         return JSONResponse(
             {
-                "models": [
-                    {"name": cls.name, "summary": cls.summary(), "series": cls.takes_series}
-                    for cls in classes
-                ],
+                "models": [describe_model(model_class(name)) for name in list_models()],
                 "default": _DEFAULT_MODEL,
                 "samples": [{"name": name, "video": _poster(name) is not None} for name in SAMPLES],
                 "device": str(self.device),
@@ -98,26 +106,67 @@ class Studio:
 
     async def sample(self, request: Request) -> Response:
         choice = await _settings(request, Choice)
-        return jobs.report("generating", lambda monitor: self._show(monitor, open_sample(choice.name)))
+        return jobs.report(
+            "generating", lambda monitor: self._show(monitor, open_sample(choice.name, self.device, monitor))
+        )
 
     async def upload(self, request: Request) -> Response:
         upload = Upload.from_config(dict(request.query_params))
-        with contextlib.ExitStack() as stack:
+        with contextlib.ExitStack() as on_failure:
             try:
-                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="dtzoo-studio-"))
-                path = Path(folder, f"upload{upload.suffix}")
-                with path.open("wb") as file:
+                stored = Stored(upload)
+                on_failure.callback(stored.delete)
+                with stored.path.open("wb") as file:
                     async for piece in capped_body(request, self.max_upload, self._too_large):
                         file.write(piece)
             except OSError as error:
                 raise FileError(f"Cannot store the upload: {error.strerror}. Set TMPDIR elsewhere.") from None
-            stored = stack.pop_all()
+            on_failure.pop_all()
 
         def work(monitor: Monitor) -> dict[str, Any]:
-            with stored:
-                return self._show(monitor, *open_upload(path, upload, self.device, monitor))
+            try:
+                return self._show(monitor, *open_upload(stored, upload, self.device, monitor))
+            except Exception:
+                stored.delete()
+                raise
 
         return jobs.report("reading", work)
+
+    async def read(self, request: Request) -> Response:
+        source, reading = self._scene(request).source, await _settings(request, Reading)
+        return jobs.report(
+            "reading", lambda monitor: self._show(monitor, source.reread(reading, self.device, monitor))
+        )
+
+    async def still(self, request: Request) -> Response:
+        source, moment = self._scene(request).source, await _settings(request, Moment)
+        picture = await run_in_threadpool(lambda: jpeg(source.still(moment.frame)))
+        return Response(picture, media_type="image/jpeg")
+
+    async def mask(self, request: Request) -> Response:
+        pieces = [piece async for piece in capped_body(request, _MOST_MASK_BYTES, "The mask is too large.")]
+        await run_in_threadpool(self._scene(request).paint, b"".join(pieces))
+        return Response(status_code=204)
+
+    async def loop(self, request: Request) -> Response:
+        scene, export = self._scene(request), await _settings(request, exports.Export)
+
+        def work(monitor: Monitor) -> dict[str, Any]:
+            frames, controls = export.plan(scene.source, scene.fitted)
+            if frames > _MOST_PREVIEWED:
+                most = _MOST_PREVIEWED / scene.source.clip.shown_fps
+                raise OptionError(
+                    f"A loop of over {most:.0f} s is too long to preview. Export it to watch it."
+                )
+            model, screen = scene.fitted.edit(**controls), Screen(scene.source.clip)
+            mask = fitted_mask(scene.player.mask(export), model)
+            chunks = monitor.frames(
+                "looping", model.stream(export.seed, n_frames=frames, loop=True, mask=mask), frames
+            )
+            scene.player.loop = [screen.show(frame) for chunk in chunks for frame in chunk.split(1)]
+            return {"frames": frames, "seam": find_seam(model, frames, export.seed)}
+
+        return jobs.report("looping", work)
 
     async def fit(self, request: Request) -> Response:
         source, choice = self._scene(request).source, await _settings(request, Choice)
@@ -130,24 +179,21 @@ class Studio:
         return jobs.report("learning", work)
 
     async def frame(self, request: Request) -> Response:
-        player, look = self._scene(request).player, await _settings(request, Look)
-        original, synthesis = await run_in_threadpool(player.next_pictures, look)
+        player, view = self._scene(request).player, await _settings(request, View)
+        original, synthesis = await run_in_threadpool(player.next_pictures, view, view.at)
         headers = {"Original-Length": str(len(original)), "Position": str(player.position)}
         return Response(original + synthesis, headers=headers, media_type="application/octet-stream")
 
     async def command(self, request: Request) -> Response:
         scene, export = self._scene(request), await _settings(request, exports.Export)
-        return JSONResponse({"command": exports.command(scene.source, scene.fitted, export)})
+        return JSONResponse(await run_in_threadpool(exports.command, scene.source, scene.fitted, export))
 
     async def export(self, request: Request) -> Response:
         scene, export = self._scene(request), await _settings(request, exports.Export)
 
         def work(monitor: Monitor) -> dict[str, Any]:
             path = scene.new_download(export.format)
-            model = scene.fitted.edit(**export.controls)
-            workflows.synthesize(
-                model, path, export.frames, seed=export.seed, loop=export.loop, monitor=monitor
-            )
+            exports.write(path, scene.source, scene.fitted, export, scene.player.mask(export), monitor)
             return _offer(scene, path, export.loop)
 
         return jobs.report("exporting", work)

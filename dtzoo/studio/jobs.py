@@ -1,12 +1,13 @@
 """Long work in a thread, reported as lines of JSON for as long as somebody listens."""
 
 import asyncio
+import contextlib
 import json
 import logging
 import threading
 import time
 import warnings
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import Future
 from typing import Any
 
@@ -18,6 +19,7 @@ from dtzoo.modeling.monitor import Monitor
 
 Work = Callable[[Monitor], dict[str, Any]]
 
+_LOG = logging.getLogger("dtzoo")
 _REPORT_SECONDS = 0.1
 # Two fits at once would fight over cores and memory, and Python's warning filters are global.
 _TURN = threading.Lock()
@@ -45,12 +47,15 @@ def explain(error: Exception) -> str:
     if isinstance(error, DtzooError):
         return str(error)
     if isinstance(error, MemoryError | torch.OutOfMemoryError):
-        return "Out of memory. Choose a smaller size or fewer frames."
+        return "Out of memory. Choose a smaller size, or trim the clip."
     return f"Unexpected {type(error).__name__}: {error}. The terminal has the details."
 
 
 def report(stage: str, work: Work) -> StreamingResponse:
-    """Start `work`. Lines of `{stage, done, total}` end in `{result, warnings, seconds}` or `{error}`."""
+    """Start `work`.
+
+    Lines of `{stage, done, total}` end in `{result, warnings, notes, seconds}` or `{error}`.
+    """
     progress, outcome = _Progress(), Future[dict[str, Any]]()
     outcome.set_running_or_notify_cancel()
     threading.Thread(
@@ -71,15 +76,40 @@ def report(stage: str, work: Work) -> StreamingResponse:
     return StreamingResponse(lines(), media_type="application/x-ndjson")
 
 
+@contextlib.contextmanager
+def _noted() -> Iterator[list[str]]:
+    """What the workflows say that they did, which a command would print."""
+    notes: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno == logging.INFO:
+            notes.append(record.getMessage())
+        return record.levelno > logging.INFO
+
+    level = _LOG.level
+    _LOG.setLevel(logging.INFO)
+    _LOG.addFilter(keep)
+    try:
+        yield notes
+    finally:
+        _LOG.removeFilter(keep)
+        _LOG.setLevel(level)
+
+
 def _run(stage: str, work: Work, progress: _Progress) -> dict[str, Any]:
-    with _TURN, warnings.catch_warnings(record=True) as caught:
+    with _TURN, warnings.catch_warnings(record=True) as caught, _noted() as notes:
         warnings.simplefilter("always", DtzooWarning)
         progress.latest, start = progress.latest | {"stage": stage}, time.perf_counter()
         try:
             result = work(progress)
         except Exception as error:
             if not isinstance(error, DtzooError | _AbandonedError):
-                logging.getLogger("dtzoo").exception("The studio failed while %s", stage)
+                _LOG.exception("The studio failed while %s", stage)
             return {"error": explain(error)}
         ours = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, DtzooWarning))
-        return {"result": result, "warnings": list(ours), "seconds": time.perf_counter() - start}
+        return {
+            "result": result,
+            "warnings": list(ours),
+            "notes": notes,
+            "seconds": time.perf_counter() - start,
+        }

@@ -1,6 +1,5 @@
 """What the server holds for its tabs."""
 
-import dataclasses
 import secrets
 import tempfile
 import threading
@@ -8,11 +7,15 @@ from collections import OrderedDict
 from pathlib import Path
 from typing import Any
 
-from dtzoo.base.errors import DtzooError
+from dtzoo.base.errors import DtzooError, FileError, UnsupportedError
 from dtzoo.models import Model
-from dtzoo.studio.exports import formats
+from dtzoo.studio.descriptions import describe_slider
+from dtzoo.studio.exports import formats, mask_name
 from dtzoo.studio.player import Player
 from dtzoo.studio.sources import Source
+from dtzoo.workflows.footage import ORIGINAL
+from dtzoo.workflows.masks import read_mask
+from dtzoo.workflows.previews import best_loop_length
 
 _MOST_SCENES = 6  # A tab closes its own. This bounds what crashed tabs leave behind.
 
@@ -48,6 +51,17 @@ class Scene:
         self.download = None
         return Path(self._folder.name, f"export.{suffix}")
 
+    def paint(self, png: bytes) -> None:
+        """Take the mask that the page has painted."""
+        path = Path(self._folder.name, f"mask-{secrets.token_hex(4)}.png")
+        try:
+            path.write_bytes(png)
+            self.player.paint(read_mask(path))
+        except (OSError, DtzooError):
+            raise FileError("Cannot store or read the mask. Paint it again.") from None
+        finally:
+            path.unlink(missing_ok=True)
+
     def describe(self) -> dict[str, Any]:
         """All that the page needs to show the scene."""
         clip, model = self.source.clip, self.model
@@ -57,12 +71,28 @@ class Scene:
             "shape": list(clip.frames.shape),
             "fps": clip.shown_fps,
             "formats": formats(clip),
-            "model": model and {"name": model.name, "bytes": model.nbytes, "loops": model.can_loop},
-            "sliders": [dataclasses.asdict(slider) for slider in model.sliders()] if model else [],
+            "outline": self.source.outline and self.source.outline._asdict(),
+            "reading": self.source.reading.model_dump(),
+            "has_file": self.source.file is not None,
+            "steadied": ORIGINAL in clip.metadata,
+            "mask_name": mask_name(self.source),
+            "model": model and _describe(model),
+            "sliders": list(map(describe_slider, model.sliders())) if model else [],
         }
 
     def close(self) -> None:
         self._folder.cleanup()
+
+
+def _describe(model: Model[Any]) -> dict[str, Any]:
+    try:
+        model.check_loop(series=not model.is_video)
+    except UnsupportedError:
+        loops = False
+    else:
+        loops = True
+    facts = {"name": model.name, "bytes": model.nbytes, "controls": model.controls()}
+    return facts | {"loops": loops, "best_loop": best_loop_length(model)}
 
 
 class Scenes:

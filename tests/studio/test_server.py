@@ -31,7 +31,7 @@ def test_the_catalogue_follows_the_registry(client):
 
 
 def test_the_original_plays_alone_and_then_beside_its_model(client, clip_file):
-    scene = client.open(clip_file, size=480)
+    scene = client.open(clip_file, size=480, steady=False)
     original, synthesis = client.pictures(scene)
     assert synthesis is None
     assert abs(original - drifting_blobs(size=(48, 64))[0].permute(1, 2, 0).numpy()).mean() < 3
@@ -70,6 +70,9 @@ def sources(client, clip_file, tmp_path):
 
     return {
         "part": lambda: clip("lds", size=32, start=3, frames=30),
+        "cropped": lambda: client.fit(
+            client.act(clip("lds"), "read", crop=[4, 6, 30, 40], steady=False)["result"], "lds"
+        ),
         "whole": lambda: clip("quilt", size=480, frames=500),
         "sample": lambda: client.fit(client.job("/api/sample", {"name": "sine"})["result"], "lds"),
         "checkpoint": checkpoint,
@@ -82,6 +85,8 @@ def sources(client, clip_file, tmp_path):
     [
         ("part", {"controls": {"speed": -0.55, "scales": [1, 0.5, 2]}, "seed": 3, "format": "gif"}),
         ("whole", {"controls": {"variety": 0.9}, "loop": True, "format": "mkv"}),
+        ("whole", {"loop": True, "mask": "auto", "size": 32, "format": "mkv"}),
+        ("cropped", {"mask": "auto", "size": 20, "format": "mkv"}),
         ("sample", {"controls": {"intensity": 0.5}, "format": "csv"}),
         ("checkpoint", {"controls": {"gains": [1, 0, 2]}, "loop": True, "format": "mkv"}),
         ("walk", {"format": "bvh"}),
@@ -93,7 +98,8 @@ def test_the_command_reproduces_the_export_exactly(client, sources, source, expo
     name = client.act(scene, "export", frames=70, **export)["result"]["name"]
     command = client.act(scene, "command", frames=70, **export)["command"]
     monkeypatch.chdir(tmp_path)
-    run_command(monkeypatch, *shlex.split(command), "device=cpu")
+    assert command.startswith("dtzoo loop") == (source == "whole" and "controls" not in export)
+    run_command(monkeypatch, *shlex.split(command), "--" * command.startswith("dtzoo loop") + "device=cpu")
     downloaded = tmp_path / f"download.{export['format']}"
     downloaded.write_bytes(client.download(scene))
     ours, theirs = read_clip(downloaded), read_clip(tmp_path / name)
@@ -144,6 +150,11 @@ def test_bad_requests_get_their_cause(client, clip_file):
     assert "no control 'variety'" in client.act(scene, "frame", controls={"variety": 1})["error"]
     assert "frames=0" in client.act(scene, "export", frames=0)["error"]
     assert "format='../a'" in client.act(scene, "export", format="../a")["error"]
+    assert "No mask has been painted" in client.act(scene, "export", mask="painted")["error"]
+    assert "Paint it again" in client.job(f"/api/scenes/{scene['id']}/mask", b"Not a picture.")["error"]
+    assert "outside the picture" in client.act(scene, "read", crop=[0, 0, 99, 99])["error"]
+    assert f"past the end of '{clip_file.name}'" in client.act(scene, "read", start=999)["error"]
+    assert "too long to preview" in client.act(scene, "loop", loop=True, frames=9999)["error"]
     assert "no longer open" in client.act({"id": "gone"}, "frame")["error"]
     assert client.pictures(scene)[1] is not None
 

@@ -42,7 +42,7 @@ export class Job {
     this.#controller?.abort();
   }
 
-  // Resolves to {result, warnings, seconds}, or to null if cancelled.
+  // Resolves to {result, warnings, notes, seconds}, or to null if cancelled.
   async run(title, path, body) {
     this.cancel();
     const controller = (this.#controller = new AbortController());
@@ -69,7 +69,7 @@ export class Job {
     const bar = this.#panel.querySelector("progress");
     const step = stage && !title.toLowerCase().includes(stage) ? ` · ${stage}` : "";
     this.#panel.hidden = false;
-    this.#panel.querySelector("span").textContent = title + step + (total ? ` · ${done} of ${total}` : "");
+    this.#panel.querySelector("span").textContent = title + step + (total ? ` · ${Math.round((100 * done) / total)}%` : "");
     if (total) bar.value = done / total;
     else bar.removeAttribute("value");
   }

@@ -8,9 +8,10 @@ const repaint = () => new Promise(requestAnimationFrame);
 export class Player {
   scene = null;
   paused = false;
+  rate = 1; // A share of the clip's frame rate.
   #stale = false;
 
-  // `look()` gives the controls and seed. `onFrame(position)` and `onError(error)` report back.
+  // `look()` says what to show next. `onFrame(position)` and `onError(error)` report back.
   constructor(canvases, look, onFrame, onError) {
     Object.assign(this, { canvases, look, onFrame, onError });
     this.#run();
@@ -26,7 +27,7 @@ export class Player {
       const now = await repaint();
       const scene = this.scene;
       if (!scene || now < due || (this.paused && !this.#stale)) continue;
-      const period = 1000 / scene.fps;
+      const period = 1000 / (scene.fps * this.rate);
       due = now - due > period ? now + period : due + period;
       this.#stale = false;
       try {
@@ -51,7 +52,7 @@ export class Player {
   }
 }
 
-function draw(canvas, picture, other) {
+export function draw(canvas, picture, other) {
   const { width, height } = picture ?? other;
   if (!picture || canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
   if (picture) canvas.getContext("2d").drawImage(picture, 0, 0);

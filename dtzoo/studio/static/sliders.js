@@ -2,6 +2,8 @@
 
 import { element } from "./dom.js";
 
+const TITLES = { scales: "movement", gains: "colour" };
+
 export class Sliders {
   #rows = [];
 
@@ -14,9 +16,10 @@ export class Sliders {
     this.#rows = sliders.map((slider) => this.#row(slider));
     const groups = new Map();
     for (const { slider, label } of this.#rows) {
-      const title = slider.index === null ? "general" : slider.control.replaceAll("_", " ");
+      const title = slider.index === null ? "general" : (TITLES[slider.control] ?? slider.control.replaceAll("_", " "));
       if (!groups.has(title)) groups.set(title, element("fieldset", {}, element("legend", {}, title)));
-      groups.get(title).append(label);
+      const isLast = !sliders.some(({ control, index }) => control === slider.control && index > slider.index);
+      groups.get(title).append(label, ...(isLast ? [element("p", { className: "hint" }, slider.help)] : []));
     }
     this.container.replaceChildren(...groups.values());
   }
