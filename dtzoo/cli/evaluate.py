@@ -9,7 +9,7 @@ from dtzoo.base.errors import OptionError
 from dtzoo.base.frames import DEFAULT_FPS
 from dtzoo.cli import recognize
 from dtzoo.cli.console import log
-from dtzoo.cli.fitting import new_model, read_data, resumable
+from dtzoo.cli.fitting import new_model, read_data, resumable, warm_up
 from dtzoo.cli.hydra_app import launch
 from dtzoo.cli.job import Job
 
@@ -24,6 +24,7 @@ def run(config: dict[str, Any], job: Job) -> float | None:
     protocol = workflows.Protocol.from_config(config | {"frames": frames_in(length, DEFAULT_FPS)})
     model, clip = new_model(config, job), read_data(config, job)
     protocol = protocol.from_config(config | {"frames": frames_in(length, clip.fps)})
+    warm_up(new_model(config, job), clip)
     with resumable(model, clip, config, job) as monitor:
         results = workflows.evaluate(model, clip, protocol, job.folder, monitor)
     job.record["seconds"] |= results["seconds"]

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import json
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from torch import Tensor
 
 from dtzoo import workflows
 from dtzoo.base.archive import read_archive, write_archive
-from dtzoo.base.errors import CheckpointError
+from dtzoo.base.errors import CheckpointError, DtzooError
 from dtzoo.base.files import expand
 from dtzoo.base.frames import Clip
 from dtzoo.base.version import __version__
@@ -20,6 +21,8 @@ from dtzoo.cli.console import log
 from dtzoo.cli.job import Job
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.models import Model, create_model
+
+_WARM: set[object] = set()  # What has run in this process.
 
 
 def new_model(config: dict[str, Any], job: Job) -> Model[Any]:
@@ -51,6 +54,24 @@ def fit(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job, seed: i
     log.info(
         "Fitted %s to %s values in %.1f s on %s", model.name, shape, job.record["seconds"]["fit"], job.device
     )
+
+
+def warm_up(spare: Model[Any], clip: Clip) -> None:
+    """Briefly run a `spare` model on a corner of `clip`, so that no timing includes loading its libraries."""
+    if (kind := (spare.name, spare.device, clip.frames.ndim)) in _WARM:
+        return
+    _WARM.add(kind)
+    corner = clip.frames[: max(16, spare.min_frames)]
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(DtzooError):
+        spare.fit(corner[..., :32, :32] if corner.ndim == 4 else corner, monitor=_Brief()).synthesize(1)
+
+
+class _Brief(Monitor):
+    """Ends a fit after the first few steps of a long stage."""
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if done >= 2 and total > 16:
+            raise DtzooError("That is enough to warm up.")
 
 
 class ResumableFit(Monitor):

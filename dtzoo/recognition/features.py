@@ -1,5 +1,6 @@
 """What is kept of a set of clips: named tensors whose first axis runs over the clips."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import torch
@@ -10,6 +11,7 @@ Measure = Callable[[Features, Features], Tensor]
 
 _CPU_TILE = 512  # Rows of basis along the side of a tile: its float64 products stay in cache.
 _GPU_TILE = 4096
+MOST_MATRICES = 4096  # In one batched factorisation. cuSOLVER is reported to fail at some tens of thousands.
 
 
 def count(features: Features) -> int:
@@ -42,6 +44,7 @@ def all_pairs(measure: Measure, first: Features, second: Features | None = None)
     like = next(iter(first.values()))
     n_states = max(side["basis"].shape[1] if "basis" in side else 1 for side in (first, other))
     step = max((_CPU_TILE if like.device.type == "cpu" else _GPU_TILE) // n_states, 1)
+    step = min(step, math.isqrt(MOST_MATRICES)) if "basis" in first else step
     out = like.new_zeros((count(first), count(other)), dtype=torch.float64)
     for top in range(0, count(first), step):
         for left in range(top if second is None else 0, count(other), step):

@@ -13,6 +13,7 @@ from dtzoo.base.errors import DataError, NotFittedError, UnsupportedError
 from dtzoo.base.frames import Clip, Frames, as_frames, as_tensor
 from dtzoo.models import Model
 from dtzoo.models.lds import LDS
+from dtzoo.recognition.features import MOST_MATRICES
 
 # `as_items` checks these, with better messages than `checked` could give.
 Input = Annotated[Frames | Clip | Model[Any], SkipValidation]
@@ -54,7 +55,7 @@ def batches(items: Sequence[Item], device: torch.device) -> Iterator[tuple[list[
         alike[len(clip), clip.dtype, clip.device].append(index)
     budget = _CPU_BATCH if device.type == "cpu" else _GPU_BATCH
     for group in alike.values():
-        size = max(budget // clips[group[0]].numel(), 1)
+        size = min(max(budget // clips[group[0]].numel(), 1), MOST_MATRICES)
         for chosen in (group[start : start + size] for start in range(0, len(group), size)):
             stack = torch.stack([clips[index] for index in chosen]) if size > 1 else clips[chosen[0]][None]
             yield chosen, stack.to(device)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from dtzoo.base.errors import DtzooWarning, UnsupportedError
+from dtzoo.base.isolation import plain_torch
 from dtzoo.recognition import observability, spectra, stiefel, systems
 from dtzoo.recognition.features import Features, all_pairs, assemble
 from dtzoo.recognition.inputs import Item, batches, frame_shape
@@ -51,11 +52,13 @@ class Method:
         """The features of `items`, on `device`."""
         size = max(map(self._order, items))
         parts = ((where, self._describe(batch, size, device)) for where, batch in batches(items, device))
-        return assemble(parts, len(items))
+        with plain_torch(device):
+            return assemble(parts, len(items))
 
     def compare(self, first: Features, second: Features | None = None) -> Tensor:
         """All distances `(N, M)`. Without `second`, those among `first`."""
-        return all_pairs(self._measure, first, second)
+        with plain_torch(next(iter(first.values())).device):
+            return all_pairs(self._measure, first, second)
 
     def _order(self, item: Item) -> int:
         if not isinstance(item, Tensor):

@@ -6,8 +6,10 @@ import pytest
 import torch
 
 import dtzoo
+from dtzoo.cli import fitting
 from dtzoo.cli.fitting import ResumableFit
 from dtzoo.io import write_image
+from dtzoo.models.lds import LDS
 from tests.clips import drifting_blobs, noisy_cycles
 from tests.recognition.textures import VELOCITIES, drifting
 
@@ -171,3 +173,15 @@ def test_a_mistake_gets_one_line(run, command, words):
 def test_models_lists_them_all(run):
     assert [line.split()[0] for line in run("models").splitlines()] == dtzoo.list_models()
     assert "edit.speed" in run("models", "lds")
+
+
+def test_evaluate_warms_up_once_before_it_times_a_fit(run, monkeypatch):
+    fit, lengths = LDS._fit, []
+    monkeypatch.setattr(fitting, "_WARM", set())
+    monkeypatch.setattr(
+        LDS, "_fit", lambda self, clip, monitor: (lengths.append(len(clip)), fit(self, clip, monitor))
+    )
+    run(
+        "evaluate", "-m", "model=lds", "clip.mkv", "data.size=null", "frames=2s", "pictures=false", "seed=0,1"
+    )
+    assert lengths == [16, 24, 24]

@@ -234,3 +234,28 @@ def test_layouts_are_interchangeable():
 def test_mistakes_are_named(clips, options, error, words):
     with pytest.raises(error, match=words):
         distances(clips, **options)
+
+
+@pytest.mark.parametrize("metric", ["subspace_angle", "geodesic"])
+def test_no_factorisation_gets_more_matrices_than_cusolver_takes(metric, device, monkeypatch):
+    clips = torch.randn(9, 12, 3, generator=torch.Generator().manual_seed(0))
+    expected, sizes = distances(list(clips), metric, 2, device=device), []
+    for name in ("eigh", "eigvalsh", "eigvals", "svd"):
+
+        def counted(matrices, *args, function=getattr(torch.linalg, name), **options):  # noqa: B008
+            sizes.append(matrices.shape[:-2].numel())
+            return function(matrices, *args, **options)
+
+        monkeypatch.setattr(torch.linalg, name, counted)
+    for module in ("features", "inputs"):
+        monkeypatch.setattr(f"dtzoo.recognition.{module}.MOST_MATRICES", 4)
+    torch.testing.assert_close(distances(list(clips), metric, 2, device=device).cpu(), expected.cpu())
+    assert max(sizes) == 4
+
+
+@pytest.mark.parametrize("metric", ["martin", "hybrid"])
+def test_autocast_changes_no_distance(metric):
+    clips = [drifting_blobs(20, seed=seed) for seed in range(3)]
+    with torch.autocast("cpu"):
+        found = distances(clips, metric, 3)
+    assert torch.equal(found, distances(clips, metric, 3))
