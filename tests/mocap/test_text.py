@@ -35,6 +35,9 @@ VARIANTS = {
     "title": lambda text: f"Walk 7, taken on 3.4.2024; second try\n{text}".encode(),
     "decimal commas": lambda text: european(text).encode(),
     "semicolons": lambda text: european(text).replace(" ", ";").encode(),
+    "commas": lambda text: re.sub(r" +", ",", text).encode(),
+    "padded cells": lambda text: text.replace("\n", ",,\n").encode(),
+    "quoted cells": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text).encode(),
     "typeset": lambda text: text.replace(" ", "\xa0").replace("-2", "\u22122").encode(),
 }
 

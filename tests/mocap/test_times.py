@@ -51,6 +51,10 @@ SPELLINGS = [
     ("Time", every(0.5, lambda t: f"{t:%H:%M:%S.%f}"[:-3]), 0.5),
     ("Time", every(0.2, lambda t: f"{t:%M:%S.%f}"[:-5]), 0.2),
     ("Time", lambda row: f"{row}:30:00", 3600),
+    ("time", every(60, "%Y-%m-%d %H:%M:%S CET"), 60),
+    ("日期", every(DAY, lambda t: f"{t.year}年{t.month}月{t.day}日"), DAY),
+    ("t", lambda row: f"{row // 24} days {row % 24:02}:00:00", 3600),
+    ("created_at", lambda row: str(1_700_000_000_000 + 20 * row), 0.02),
     ("Date,Time", every(1, "%Y-%m-%d,%H:%M:%S"), 1),
     ("Date,Time", every(3600, "%d/%m/%Y,%H:%M"), 3600),
     ("Year,Month,Day", every(DAY, lambda t: f"{t.year},{t.month},{t.day}"), DAY),
@@ -78,7 +82,7 @@ SPELLINGS = [
 @pytest.fixture
 def read(tmp_path):
     def read(header, rows, **options):
-        (tmp_path / "a.csv").write_text("\n".join([header, *rows]) + "\n")
+        (tmp_path / "a.csv").write_text("\n".join([header, *rows]) + "\n", encoding="utf-8")
         return read_motion(tmp_path / "a.csv", **options)
 
     return read
@@ -118,6 +122,10 @@ def test_an_index_counts_up_though_time_reverses_the_rows(read, tmp_path):
     clip = read(",date,level", [f"{at},2024-01-{20 - at},{LEVELS[at]}" for at in range(5)])
     write_motion(tmp_path / "b.csv", clip)
     assert (tmp_path / "b.csv").read_text().splitlines()[1] == f"0,2024-01-16,{LEVELS[4]}"
+
+
+def test_a_row_of_units_gives_the_unit_of_time(read):
+    assert read("Time,level\nms,V", table(lambda row: 20 * row, range(9))).fps == 50
 
 
 def test_summer_time_is_no_gap(read):
@@ -163,6 +171,11 @@ def test_rows_may_lack_their_time_or_all_but_their_time(read, cell):
     with pytest.warns(DtzooWarning, match="has no value"):
         clip = read("time,level", rows)
     assert (clip.frames[:, 0].tolist(), clip.fps) == ([2.5, 2.5, 3.5, 4.5, 1.5, 7.5], 10)
+
+
+def test_the_empty_cell_of_a_single_column_is_filled(read):
+    with pytest.warns(DtzooWarning, match="line 3: column 'a' has no value"):
+        assert read("a", ["1.5", '""', "0.5"]).frames[:, 0].tolist() == [1.5, 1, 0.5]
 
 
 def test_a_long_gap_is_refused_by_its_lines_unless_it_is_left_out(read):

@@ -1,8 +1,10 @@
 """The dialect of a table: what parts its cells, and how its numbers are spelt."""
 
 import csv
+import itertools
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,8 @@ _DIGITS = re.compile(r"[-+]?[\d.,' ’]*\d[.,]?([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*")
 _PAIR = re.compile(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?")
 _MISSING = re.compile(r"|[-+]?nan|nat|<?n/?a>?|#n/a|#nv|null|none|nil|missing|[-–—]+|[?.]", re.IGNORECASE)
-_SIGNS = re.compile(r"^([-+]?)[$€£¥] ?| ?[$€£¥%]$")  # A spreadsheet saves a number as it shows it.
+_SIGNS = re.compile(r"^([-+]?)[$€£¥] ?| ?[$€£¥%]$")
+_OPEN_CELL = re.compile(r'(^|[,;\t])"[^"]*$')
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -34,11 +37,25 @@ class Row(NamedTuple):
 
 def split_rows(lines: list[Line]) -> tuple[list[Row], str]:
     """The cells of each line, and their delimiter. A space stands for any run of spaces and tabs."""
+    lines = list(_unwrapped(lines))
     if stated := re.fullmatch(r'"?sep=(.)"?', lines[0].text, re.IGNORECASE):
         lines, delimiter = lines[1:], stated[1]
     else:
         delimiter = _delimiter(lines)
     return [Row(line, _split(line, delimiter)) for line in lines], delimiter
+
+
+def _unwrapped(lines: list[Line]) -> Iterator[Line]:
+    """`lines`, with those joined that a line break within a quoted cell has parted."""
+    at = 0
+    while at < len(lines):
+        line, count = lines[at], 1
+        if line.text.count('"') % 2 and _OPEN_CELL.search(line.text):
+            quotes = itertools.accumulate(other.text.count('"') for other in lines[at : at + _SAMPLE_LINES])
+            count = next((n for n, total in enumerate(quotes, 1) if total % 2 == 0), 1)
+            line = line._replace(text=" ".join(other.text for other in lines[at : at + count]))
+        yield line
+        at += count
 
 
 def _split(line: Line, delimiter: str) -> list[str]:
@@ -61,7 +78,7 @@ def _delimiter(lines: list[Line]) -> str:
     pairs = sum(bool(_PAIR.fullmatch(text)) for text in sample)
     if pairs > len(sample) / 2 and any("," in text and _PAIR.fullmatch(text) for text in sample):
         return _delimiter_of_pairs(lines)
-    spaced = sum(", " not in text and sum(map(_is_value, text.split())) > 1 for text in sample)
+    spaced = sum(map(_is_spaced, sample))
     return " " if spaced > len(sample) / 2 else ","
 
 
@@ -79,6 +96,11 @@ def _delimiter_of_pairs(lines: list[Line]) -> str:
         f"{quoted(pairs[0].text)} may be two columns, or one number with a decimal comma. "
         "Start the file with the line 'sep=,' for two columns, or 'sep=;' for one."
     )
+
+
+def _is_spaced(text: str) -> bool:
+    values = [word for word in text.split() if _is_value(word)]
+    return ", " not in text and len(values) > 1 and "".join(values).count(",") == text.count(",")
 
 
 def _is_value(word: str) -> bool:
@@ -113,12 +135,19 @@ def _value(cell: str, mark: str) -> float:
     """The value of `cell` given the decimal mark, or NaN. Other marks must part groups of three digits."""
     if mark == "." and not math.isnan(value := to_number(cell)):
         return value
-    if not _DIGITS.fullmatch(cell := _SIGNS.sub(r"\1", cell)):
+    if not _DIGITS.fullmatch(cell) and not _DIGITS.fullmatch(cell := _undressed(cell)):
         return math.nan
     whole, point, fraction = cell.partition(mark)
     if _THOUSANDS.fullmatch(whole):
         whole = re.sub(r"[.,' ’]", "", whole)
     return math.nan if "." in whole else to_number(whole + "." * len(point) + fraction)
+
+
+def _undressed(cell: str) -> str:
+    """A number without the format in which a spreadsheet, or Fortran, has saved it."""
+    cell = re.sub(r'^="(.*)"$', r"\1", cell)
+    cell = re.sub(r"^\((\D?\d[\d.,]*[.,]\d+\D*)\)$", r"-\1", cell)  # A loss, as accountants write it.
+    return re.sub(r"(?<=\d)D(?=[-+]\d)", "e", _SIGNS.sub(r"\1", cell))
 
 
 def _decimal_mark(rows: list[Row], columns: list[int], delimiter: str) -> str:

@@ -10,12 +10,14 @@ from dtzoo.io.tables.stamps import is_stamp
 from dtzoo.io.tables.text import MEND
 
 _SAMPLE_ROWS = 200
+_RULE = re.compile(r"(?=.*(---|===))[-=+|:,;\s]+")
 _FAILED = re.compile(r"[-+]?inf|#[a-z/0]+[!?]", re.IGNORECASE)
 _NUMBER_IN_WORDS = re.compile(r"(\D* )?[-+]?\d*[.,]\d+\D*")
 
 
-def header_and_data(rows: list[Row], path: Path) -> tuple[list[str] | None, list[Row]]:
-    """The names of the columns, if given, and the rows of data, all as wide."""
+def header_and_data(rows: list[Row], path: Path) -> tuple[list[str] | None, list[str], list[Row]]:
+    """The names of the columns, if given, their units, and the rows of data, all as wide."""
+    rows = [row for row in rows if not _RULE.fullmatch(row.line.text)]
     body = [row for row in rows if row.filled and not _is_comment(row)]
     typical = [row for row in body[-_SAMPLE_ROWS:] if any(map(is_number, row.cells))]
     if not typical:
@@ -27,12 +29,16 @@ def header_and_data(rows: list[Row], path: Path) -> tuple[list[str] | None, list
     numeric = [at for at, count in numbers.items() if 2 * count >= len(typical)]
     data = body[_first_data_row(body, numeric, width) :]
     above = [row for row in rows if row.line.number < data[0].line.number]
-    header = _names(above, range(width, max(len(row.cells) for row in typical) + 1))
+    header, units = _names(above, range(width, max(len(row.cells) for row in typical) + 1))
     width = len(header) if header else width
     for row in data:
         if len(row.filled) > width:
             raise row.line.error(f"the row has {len(row.filled)} cells, but the others have {width}. {MEND}")
-    return header, [Row(line, cells[:width] + [""] * (width - len(cells))) for line, cells in data]
+    return (
+        header,
+        units + [""] * (width - len(units)),
+        [Row(line, cells[:width] + [""] * (width - len(cells))) for line, cells in data],
+    )
 
 
 def _is_comment(row: Row) -> bool:
@@ -75,8 +81,8 @@ def _counts_columns(cells: list[str], below: list[str]) -> bool:
     return len(cells) > 2 and cells == counting and not all(cell.lstrip("-").isdecimal() for cell in below)
 
 
-def _names(rows: list[Row], widths: range) -> list[str] | None:
-    """The last row that is as wide as the data, apart from a row of units."""
+def _names(rows: list[Row], widths: range) -> tuple[list[str] | None, list[str]]:
+    """The last row that is as wide as the data, and a row of units if that comes below it."""
     found = []
     for row in rows:
         cells = row.filled
@@ -85,11 +91,10 @@ def _names(rows: list[Row], widths: range) -> list[str] | None:
             cells = cells[1:] if mark_apart else [cells[0].lstrip("# "), *cells[1:]]
         if len(cells) in widths:
             found.append(cells)
-    if len(found) > 1 and _are_units(found[-1]):
-        found.pop()
-    return found[-1] if found else None
+    units = found.pop() if len(found) > 1 and _are_units(found[-1]) else []
+    return found[-1] if found else None, units
 
 
 def _are_units(cells: list[str]) -> bool:
-    units = r"|-|%|°\w?|[(\[].*[)\]]|[mcnuµk]?[smgNV](/s\S*)?|sec|deg\w*|rad\w*|Hz|units?"
+    units = r"|-|%|°\w?|[(\[].*[)\]]|[mcnuµk]?[smgNV](/s\S*)?|sec|seconds|min|h|deg\w*|rad\w*|Hz|units?"
     return all(re.fullmatch(units, cell) for cell in cells)

@@ -16,7 +16,7 @@ _MONTHS = (
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONTH_NUMBERS = {name[:3].lower(): number for number, name in enumerate(_MONTHS, 1)}
 
-# The letters are those of `strftime`, with f for a fraction of a second and q for a quarter.
+# The letters are those of `strftime`, with f for a fraction of a second, q for a quarter and D for days.
 _PARTS = {
     "Y": r"(?P<Y>[12]\d{3})",
     "y": r"(?P<y>\d\d)",
@@ -26,10 +26,11 @@ _PARTS = {
     "q": r"Q(?P<q>[1-4])",
     "-": r"[-/.]",
     " ": r"[-/., ]{0,2}",
+    **{sign: f"{sign} ?" for sign in "年月日"},
 }
 _WEEKDAY = rf"(?:(?P<a>(?:{'|'.join(name[:3] for name in _WEEKDAYS)})[a-z]*),? )?"
 _FRACTION = r"(?:[.,](?P<f>\d+))?"
-_ZONE = r"(?: ?(?:Z|UTC|GMT))?(?: ?(?P<z>[-+]\d\d(?::?\d\d)?))?"
+_ZONE = r"(?: ?(?:Z|UTC|GMT|[A-Z]{1,3}[ESD]T))?(?: ?(?P<z>[-+]\d\d(?::?\d\d)?))?"
 _TIME = rf"(?P<H>\d+):(?P<M>\d\d)(?::(?P<S>\d\d){_FRACTION})?(?: ?(?P<p>[AP]M))?{_ZONE}"
 _COMPACT = (
     r"(?P<Y>(?:1[89]|20)\d\d)(?P<m>\d\d)(?:(?P<d>\d\d)"
@@ -41,14 +42,14 @@ def _pattern(date: str) -> str:
     return _WEEKDAY + "".join(_PARTS[letter] for letter in date)
 
 
-_DAYS = ["Y-m-d", "m-d-Y", "d-m-Y", "m-d-y", "d-m-y", "d b Y", "d b y", "b d Y", "Y b d"]
+_DAYS = ["Y-m-d", "m-d-Y", "d-m-Y", "m-d-y", "d-m-y", "d b Y", "d b y", "b d Y", "Y b d", "Y年m月d日"]
 _SPELLINGS = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
-        *(rf"{_pattern(date)}(?:(?:T|_|,? +){_TIME})?" for date in _DAYS),
+        *(rf"{_pattern(date)}(?:(?:T|_|,? +|(?<=日)){_TIME})?" for date in _DAYS),
         *map(_pattern, ["Y-m", "m-Y", "b Y", "b y", "Y b", "Y q", "q Y"]),
         _COMPACT,
-        _TIME,
+        rf"(?:(?P<D>\d+) days?,? )?{_TIME}",
         rf"(?P<M>\d+):(?P<S>\d\d){_FRACTION}",
     )
 ]
@@ -107,7 +108,7 @@ def seconds_of(fields: dict[str, np.ndarray]) -> np.ndarray | None:
     valid = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months) & (second <= 60)
     valid &= ((hour <= 24) | ("Y" not in fields)) & ((minute < 60) | ("H" not in fields))
     whole = days.astype(np.int64) * DAY + hour * 3600 + minute * 60 + second
-    seconds = whole + fields.get("f", 0.0) - fields.get("z", 0.0)
+    seconds = whole + DAY * fields.get("D", 0.0) + fields.get("f", 0.0) - fields.get("z", 0.0)
     return np.where(known, seconds, np.nan) if valid.all() and (year >= 1).all() else None
 
 
@@ -129,6 +130,7 @@ def spell(form: str, origin: int, seconds: float) -> str:
         M=moment.minute,
         S=moment.second,
         f=f"{nanoseconds:09}",
+        D=(origin + whole) // DAY,
         hours=(origin + whole) // 3600,
         minutes=(origin + whole) // 60,
     )
@@ -169,7 +171,7 @@ def _form(example: re.Match[str], texts: dict[str, list[str | None]], fields: di
     for name in (name for name in texts if example[name] and name != "z"):
         # Days and months are padded alike, and a column may happen to show it for only one of them.
         alike = widths.get("m", set()) | widths.get("d", set()) if name in "md" else widths[name]
-        field, layout = name, "" if 1 in alike else ":02"
+        field, layout = name, "" if 1 in alike or name == "D" else ":02"
         if name in "ab":
             layout = ":.3" if max(alike) == 3 else ""
         elif name in "fp":

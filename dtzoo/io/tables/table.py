@@ -28,9 +28,10 @@ def read_csv(
 
     The rows come in the order of time. Gaps outside those `kept` at that rate are filled without a word.
     """
-    lines = all_lines(path)
+    # Pandas writes the empty cell of a single column as two quotes.
+    lines = [line._replace(text="NaN") if line.text == '""' else line for line in all_lines(path)]
     rows, delimiter = split_rows(without_blanks(lines))
-    header, rows = header_and_data(rows, path)
+    header, units, rows = header_and_data(rows, path)
     _refuse_summary(rows)
     names = header or [""] * len(rows[0].cells)
     labels = [f"'{name}'" if name else str(at + 1) for at, name in enumerate(names)]
@@ -38,7 +39,9 @@ def read_csv(
     numeric = [at for at in range(len(names)) if at not in counters and _is_numeric(rows, at, labels[at])]
     values = dict(zip(numeric, to_values(rows, numeric, labels, delimiter).T, strict=True))
     for column in numeric:
-        counter = find_counter(values[column], rows, column, header[column] if header else None)
+        counter = find_counter(
+            values[column], rows, column, header[column] if header else None, units[column]
+        )
         if not counter and not counters and column == numeric[0] and len(numeric) > 1:
             counter = unnamed_counter(values[column], rows, column)
         counters |= {column: counter} if counter else {}
@@ -62,7 +65,8 @@ def _refuse_summary(rows: list[Row]) -> None:
 def _is_numeric(rows: list[Row], column: int, label: str) -> bool:
     if any(is_number(row.cells[column]) for row in rows):
         return True
-    rows[0].line.warn(f"column {label} holds no numbers, so it is left out.")
+    if not label.isdecimal() or any(row.cells[column] for row in rows):  # Else it is a mere margin.
+        rows[0].line.warn(f"column {label} holds no numbers, so it is left out.")
     return False
 
 

@@ -20,6 +20,7 @@ _BYTE_ORDER_MARKS = {  # UTF-32 comes first, as its little-endian mark begins li
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_KEYWORD_AND_COMMA = re.compile(r"\W*(offset|root|order)\"?,+[^,]", re.IGNORECASE)
 _LINE_END = re.compile(r"\r*\n|\r")
 # What editors and spreadsheets put in: invisible marks, the DOS end of file, hard spaces and typeset signs.
 _PLAIN = str.maketrans(
@@ -74,8 +75,13 @@ class Line(NamedTuple):
 
 
 def read_lines(path: Path) -> list[Line]:
-    """The lines of a text file that are not blank. There is at least one."""
-    return without_blanks(all_lines(path))
+    """The lines of a motion-capture file that are not blank, less any quotes and commas of a spreadsheet."""
+    lines = without_blanks(all_lines(path))
+    in_cells = any(_KEYWORD_AND_COMMA.match(line.text) for line in lines)
+    texts = (line.text.replace(",", " ") if in_cells else line.text.rstrip(",") for line in lines)
+    return without_blanks(
+        [line._replace(text=text.replace('"', "")) for line, text in zip(lines, texts, strict=True)]
+    )
 
 
 def all_lines(path: Path) -> list[Line]:

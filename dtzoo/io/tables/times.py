@@ -23,7 +23,9 @@ _SECONDS = {
 _UNIT = "|".join(_SECONDS)
 _DATE = "date|datum|fecha|yyyymm(?:dd)?|month|period"
 _TIME = rf"t|ts|time|stamp|timestamps?|datetime|epoch|unix|unixtime|elapsed|zeit|temps|tiempo|{_DATE}"
-_BESIDE = rf"{_UNIT}|in|of|at|since|utc|gmt|local|posix|start|rel|relative|abs|sample|frame|system|sim|log"
+_BESIDE = (
+    rf"{_UNIT}|\d+|in|of|at|since|utc|gmt|local|posix|start|rel|relative|abs|sample|frame|system|sim|log"
+)
 _INDEX = re.compile(r"i|n|id|idx|index|unnamed 0|(?:frame|sample|step|row)s?(?: ?(?:no|number|id|index))?")
 _PARTS = {
     "Y": "year|yr",
@@ -61,13 +63,16 @@ def find_dates(rows: list[Row], names: list[str]) -> dict[int, Counter]:
     return counters
 
 
-def find_counter(values: np.ndarray, rows: list[Row], column: int, name: str | None) -> Counter | None:
+def find_counter(
+    values: np.ndarray, rows: list[Row], column: int, name: str | None, unit_row: str
+) -> Counter | None:
     """The clock in a column of numbers that is named as time or index. Without a header, `name` is None."""
     words = _words(name or "")
     is_time, is_index = _is_time(words), _INDEX.fullmatch(words) or (name == "" and column == 0)
     counts = _bridged(values)
     epoch = _epoch_unit(counts)
-    order = _order(counts) if is_time or is_index or (column == 0 and epoch and name is None) else None
+    is_epoch = epoch and (_order(counts, 1.0) is not None) and _is_even(counts) and len(counts) > 3
+    order = _order(counts) if is_time or is_index or is_epoch else None
     if order is None:
         return None
     steps = np.diff(counts[order])
@@ -79,7 +84,8 @@ def find_counter(values: np.ndarray, rows: list[Row], column: int, name: str | N
         and (np.ptp(steps) > 0.15 * steps.mean() or len(steps) < 3)
     ):
         return None
-    stated = [unit for pattern, unit in _SECONDS.items() if re.search(rf"\b({pattern})\b", words)]
+    said = f"{words} {_words(unit_row)}" if is_time else ""
+    stated = [unit for pattern, unit in _SECONDS.items() if re.search(rf"\b({pattern})\b", said)]
     unit: float | None
     if re.fullmatch(_DATE, words) and not epoch:  # A spreadsheet counts days since 1900.
         unit = DAY if 20_000 < counts[0] < 80_000 else None
@@ -213,7 +219,7 @@ def _moments(fields: dict[str, np.ndarray]) -> np.ndarray:
     seconds = seconds_of(fields)
     assert seconds is not None
     period, known = DAY if "H" in fields else 3600, ~np.isnan(seconds)
-    if "Y" not in fields and np.nanmax(seconds) < period and _order(seconds[known], 1.0) is None:
+    if not fields.keys() & {"Y", "D"} and np.nanmax(seconds) < period and _order(seconds[known], 1.0) is None:
         seconds[known] = np.unwrap(seconds[known], period=period)
     return _bridged(seconds)
 
