@@ -5,6 +5,8 @@ import pytest
 import torch
 from hypothesis import settings
 
+CAN_SIMULATE = hasattr(torch.utils.backend_registration, "_setup_privateuseone_for_python_backend")
+
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
@@ -16,13 +18,16 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if "PYTEST_XDIST_WORKER" in os.environ:
         torch.set_num_threads(1)
-    if config.getoption("device") == "simgpu":
+    if config.getoption("device") == "simgpu" and CAN_SIMULATE:
         import tests.simulated_gpu  # noqa: F401
 
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("device"):
         items[:] = [item for item in items if "device" in item.fixturenames]
+    if config.getoption("device") == "simgpu" and not CAN_SIMULATE:
+        for item in items:
+            item.add_marker(pytest.mark.skip(reason=f"torch {torch.__version__} cannot simulate a device"))
 
 
 @pytest.fixture(scope="session")
