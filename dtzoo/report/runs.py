@@ -13,6 +13,7 @@ from pydantic import Field
 
 from dtzoo.base.checks import NonNegative, Positive, Settings
 from dtzoo.base.errors import DtzooError, FileError
+from dtzoo.base.runs import KILLED, has_ended
 from dtzoo.metrics import cost
 
 T = TypeVar("T")
@@ -20,6 +21,11 @@ K = TypeVar("K", bound=Hashable)
 S = TypeVar("S", bound=Settings)
 
 UNKNOWN = "unknown"
+_NOT_RUN = {
+    "killed": KILLED,
+    "interrupted": "It was stopped by Ctrl-C or a signal.",
+    "unstarted": "It is still waiting, or the sweep ended before its turn.",
+}
 # These tell clips, seeds and devices apart, or change no figure, so they make no variant of a model.
 _NOT_OPTIONS = {"seed", "device", "data.path", "data.sample", "data.skeleton", "model.name"}
 _NOT_OPTIONS |= {"resume_folder", "pictures", "curves", "objective", "learned_weights"}
@@ -35,6 +41,7 @@ class Record(Settings):
     device: str = UNKNOWN
     hardware: str = UNKNOWN
     versions: dict[str, str] = Field(default_factory=dict)
+    process: dict[str, Any] | None = None
     error: Any = "No cause was recorded."
     warnings: list[Any] = Field(default_factory=list)
 
@@ -85,7 +92,7 @@ class Run:
 
     Attributes:
         job: Its folder, relative to the sweep.
-        status: done, failed, unfinished, unreadable or unscored. Only one that is done has `metrics`.
+        status: done, or why not: see docs/report.md. Only one that is done has `metrics`.
         model: The model's name, with the options that tell it from others of that name in the sweep.
         clip: The shortest end of its path that tells it from the other clips.
     """
@@ -169,6 +176,9 @@ def _read(folder: Path, job: str) -> Run:
             return Run(folder, job, "unscored", cause, record)
         if record.status == "failed":
             return Run(folder, job, "failed", printable(record.error), record)
+        status = "killed" if record.status == "running" and has_ended(record.process) else record.status
+        if status in _NOT_RUN:
+            return Run(folder, job, status, _NOT_RUN[status], record)
         if record.status != "done":
             cause = "It is still running, or was killed (by a time limit or lack of memory, for example)."
             return Run(folder, job, "unfinished", cause, record)

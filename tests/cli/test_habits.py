@@ -5,6 +5,7 @@ import signal
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import torch
 
@@ -180,3 +181,9 @@ def test_the_memory_limit_of_either_kind_of_control_group_is_found(tmp_path, gro
         (tmp_path / name).parent.mkdir(parents=True)
         (tmp_path / name).write_text(text)
     assert list(devices._group_limits(tmp_path)) == [12345]
+
+
+def test_a_limit_on_the_address_space_counts_as_a_limit_on_memory(monkeypatch):
+    limit = psutil.Process().memory_info().vms + 10**8
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda self, which: (limit, limit))
+    assert devices.free_memory() == pytest.approx(10**8, rel=0.5)

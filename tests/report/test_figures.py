@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dtzoo
+from dtzoo.base.runs import this_process
 from dtzoo.report import write_report
 from dtzoo.report.chart import frontier
 from dtzoo.report.runs import read_runs
@@ -98,6 +99,17 @@ def test_every_job_without_scores_gets_its_cause(tmp_path):
     for row, (status, cause) in zip(table(tmp_path / "runs.csv"), expected, strict=True):
         assert row["status"] == status
         assert all(cause in text for text in (row["cause"], *texts))
+
+
+def test_killed_and_unstarted_jobs_are_told_from_one_that_runs(tmp_path):
+    add_job(tmp_path)
+    for status in ("killed", "interrupted", "unstarted"):
+        add_job(tmp_path, record={"status": status})
+    for process in (this_process() | {"started": 0}, this_process(), {"host": "elsewhere", "pid": 1}):
+        add_job(tmp_path, record={"status": "running", "process": process})
+    write_report(tmp_path)
+    statuses = " ".join(row["status"] for row in table(tmp_path / "runs.csv"))
+    assert statuses == "done killed interrupted unstarted killed unfinished unfinished"
 
 
 def test_a_wrong_folder_is_refused(tmp_path):

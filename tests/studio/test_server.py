@@ -1,4 +1,5 @@
 import json
+import mimetypes
 import shlex
 import signal
 import subprocess
@@ -21,6 +22,14 @@ from tests.studio.client import MAX_UPLOAD, Client, eventually, is_idle, serving
 def run_command(monkeypatch, *arguments):
     monkeypatch.setattr(sys, "argv", list(arguments))
     main()
+
+
+def test_scripts_keep_their_type_whatever_the_windows_registry_says(client, monkeypatch):
+    mimetypes.init()
+    monkeypatch.setitem(mimetypes.types_map, ".js", "text/plain")
+    assert mimetypes.guess_type("studio.js")[0] == "text/plain"
+    with client.opened("/studio.js") as response:
+        assert response.headers["content-type"].startswith("text/javascript")
 
 
 def test_the_catalogue_follows_the_registry(client):
