@@ -5,6 +5,7 @@ from torch import Tensor
 
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import Frames, as_frames, float_blocks, matching, mean_frame, to_float
+from dtzoo.base.isolation import isolated
 from dtzoo.metrics.learned import LearnedScore
 from dtzoo.metrics.ranking import cost, excused, is_alive
 from dtzoo.metrics.repetition import repetition_scores
@@ -20,6 +21,7 @@ _N_DIRECTIONS = 64
 _TINY = 1e-12  # Added to both sides of a ratio, so that a still result of a still clip scores 1.
 
 
+@isolated
 def scorecard(
     video: Frames,
     train: Frames,

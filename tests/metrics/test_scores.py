@@ -74,6 +74,13 @@ def test_a_smear_ranks_below_real_footage(data, name):
     assert cost(smear) > 0.1 + cost(scorecard(unseen, train, unseen, late=len(unseen)))
 
 
+def test_the_scores_ignore_the_callers_mixed_precision():
+    clips = REAL[:20], TRAIN[:20], UNSEEN[:10]
+    with torch.autocast("cpu"):
+        inside = scorecard(*clips)
+    assert inside == scorecard(*clips)
+
+
 def test_a_ghost_passes_detail_and_motion():
     scores = scorecard(GHOSTED, TRAIN, UNSEEN)
     assert [scores["detail"], scores["motion"]] == pytest.approx([1, 1], abs=0.1)
