@@ -14,6 +14,7 @@ export function advised(message) {
 export function plain(message, fps) {
   const worded = message
     .replace("Set data.steady=true", "Set Steady to Always")
+    .replace("mask=auto", "the mask “Only real motion”")
     .replace("another part with data.start and data.frames", "another part with the trim bar")
     .replace(/data\.size=(\d+)/, "a size of $1 px");
   if (!fps) return worded;

@@ -248,9 +248,9 @@ function showExportChoices() {
   offer(exporting.size, [
     new Option(`Full · ${full.join("×")}`, ""),
     ...SIDES.filter((side) => outline && side < Math.max(...full)).map((side) => new Option(scaled(side), side)),
-    ...(model?.controls.includes("size") ? CANVASES.map((canvas) => new Option(`New canvas · ${canvas}`, canvas)) : []),
+    ...(model?.controls.includes("size") ? CANVASES.map((canvas) => new Option(`Tile · ${canvas}`, canvas)) : []),
   ]);
-  exporting.size.parentElement.hidden = !full.length;
+  exporting.size.parentElement.hidden = exporting.sound.parentElement.hidden = !full.length;
   exporting.seconds.max = Math.floor(MOST_FRAMES / scene.fps);
   if (model && !model.loops) loopView.mode = "endless";
   for (const input of [exporting.loop, ...$("views").elements.view]) input.disabled = !model?.loops;
@@ -299,8 +299,9 @@ function exportSettings() {
   const { format, size, sound } = exporting;
   const settings = { ...loopSettings(), format: format.value, sound: sound.checked, size: Number(size.value) || null };
   if (!CANVASES.includes(size.value)) return settings;
-  // A new canvas is filled at the scale of the preview.
-  return { ...settings, size: scene.reading.size, controls: { ...settings.controls, size: size.value.split("×").map(Number).reverse() } };
+  // A new canvas is filled at the scale of the preview, and has none of the places that a mask marks.
+  const controls = { ...settings.controls, size: size.value.split("×").map(Number).reverse() };
+  return { ...settings, size: scene.reading.size, mask: "none", controls };
 }
 
 function lookChanged() {
