@@ -75,7 +75,7 @@ class SimulatedTensor(torch.Tensor):
         self.host = value.host
 
     def tolist(self):
-        return self.host.tolist()
+        return self.cpu().tolist()
 
     def __repr__(self):
         return f"SimulatedTensor({self.host!r})"

@@ -102,3 +102,11 @@ def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -
     with contextlib.suppress(OSError):  # The kernel may have no huge pages.
         memory.madvise(mmap.MADV_HUGEPAGE)
     return torch.frombuffer(memory, dtype=dtype).view(shape)
+
+
+def batch_size(values: int, device: torch.device) -> int:
+    """How many items of so many `values` to work on at once.
+
+    A CPU wants a batch that stays in its cache, and a GPU one that hides the cost of launching kernels.
+    """
+    return max((2**21 if device.type == "cpu" else 2**26) // max(values, 1), 1)

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from dtzoo.base.devices import batch_size
 from dtzoo.base.frames import luma
 from dtzoo.ops.blur import blur
 from dtzoo.ops.flow import displaced, optical_flow
 from dtzoo.ops.resizing import enlarge, reduced, shrink
 
 _FLOW_SIDE = 256
-_CPU_BATCH, _GPU_BATCH = 2**21, 2**26  # Values.
 _FINE = 4  # Pixels of the flow. Finer detail that the flow cannot follow gets its contrast back.
 _EXACT = 1e-6
 
@@ -62,7 +62,7 @@ def frames_at(frames: Tensor, positions: Tensor) -> Tensor:
     flows = torch.cat(
         [optical_flow(grey[some], grey[some + 1]) for some in pairs.to(frames.device).split(16)]
     )
-    size = max((_CPU_BATCH if frames.device.type == "cpu" else _GPU_BATCH) // frames[0].numel(), 1)
+    size = batch_size(frames[0].numel(), frames.device)
     batches = (values.to(frames.device).split(size) for values in (between, pair_of, shares[between]))
     for times, pair, share in zip(*batches, strict=True):
         later = frames[before.to(frames.device)[times] + 1]

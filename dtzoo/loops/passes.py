@@ -22,7 +22,8 @@ _EXITS = 192  # Frames tried as the end of a pass, so that time and memory grow 
 _FADE_STEPS = 5.0  # Frames on each side of a cut, for each ordinary step's worth of mismatch.
 _MOST_OVERLAP, _MAX_HALF = 0.2, 48  # A share of the clip, and frames.
 _UNSEEN = 0.25  # A mismatch well under one step cannot be seen.
-_LENGTH = 5.0  # What a pass costs for each clip's worth of frames that it leaves out.
+_LENGTH = 5.0  # What a pass costs for each clip's worth of frames that it leaves out,
+_SHORT = 0.75  # and thrice that between this share of the clip and a half, where a repeat begins to show.
 _SEAMLESS = 1.25  # Compression makes the first frame of a file differ a little more from the last.
 _CHOICES = 24
 _TEMPERATURE = 0.15
@@ -43,8 +44,8 @@ class Returns(NamedTuple):
     @property
     def cost(self) -> Tensor:
         """The flaw, plus a price for the frames that the pass leaves out."""
-        lengths = self.jumps.leave - self.jumps.land
-        return self.flaw + _LENGTH * (1 - lengths / lengths.shape[-1])
+        shares = (self.jumps.leave - self.jumps.land) / self.jumps.leave.shape[-1]
+        return self.flaw + _LENGTH * (1 - shares + (_SHORT - shares).clamp(0, _SHORT - 0.5) * 2)
 
     def of(self, region: int) -> "Returns":
         return Returns(Jumps(*(field[region] for field in self.jumps)))
@@ -128,10 +129,12 @@ def _room(leave: Tensor, land: Tensor, count: int) -> Tensor:
 
 def _fades(mismatch: Tensor, room: Tensor, count: int) -> tuple[Tensor, Tensor]:
     """Half the length of each fade, and the mismatch, raised where there is no room for all of that fade."""
-    wanted = (_FADE_STEPS * mismatch.sqrt()).clamp_max(min(max(_MOST_OVERLAP * count / 2, 2), _MAX_HALF))
+    wanted = (_FADE_STEPS * mismatch.sqrt()).clamp_max(
+        min(max(_MOST_OVERLAP * count / 2, min(count / 5, 5)), _MAX_HALF)
+    )
     half = wanted.ceil().long().minimum(room).clamp_min(0)
     shortfall = ((2 * wanted + 1) / (2 * half + 1)).clamp_min(1)
-    return half, (mismatch * shortfall.square()).masked_fill(room < 0, torch.inf)
+    return half, (mismatch * shortfall**4).masked_fill(room < 0, torch.inf)
 
 
 def _drawn(returns: Returns, n_frames: int, generator: torch.Generator) -> tuple[list[int], int]:

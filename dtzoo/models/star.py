@@ -8,6 +8,7 @@ from einops import rearrange
 from torch import Tensor
 
 from dtzoo.base.checks import Count, Index
+from dtzoo.base.devices import batch_size
 from dtzoo.base.frames import float_blocks, mean_frame, to_float
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
@@ -110,14 +111,16 @@ class STAR(Model[Tensor]):
         self, state: Tensor, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, Tensor]:
         frames = self.template.new_empty((n_frames, *self.frame_shape))
-        margin = self.filter.shape[-1] // 2
-        for index in range(n_frames):
-            field = F.conv2d(F.pad(state, 4 * [margin], mode="circular"), self.filter[None])
-            noise = normal(generator, (self.noise_factor.shape[1], *field.shape[2:]), field)
-            noise = torch.fft.irfft2(torch.fft.rfft2(noise) * self.noise_spectrum, field.shape[2:])
-            field += (self.noise_factor @ noise.flatten(1)).view_as(field)
-            state = torch.cat([state[:, 1:], field], dim=1)
-            frames[index] = self._finish(torch.addcmul(self.mean, field[:, 0], self.contrast))[0]
+        margin, size = self.filter.shape[-1] // 2, self.frame_shape[1:]
+        for batch in frames.split(batch_size(4 * self.mean.numel(), self.device)):
+            host = self.noise_factor.new_empty(0, device="cpu")
+            noise = torch.stack([normal(generator, (self.noise_factor.shape[1], *size), host) for _ in batch])
+            noise = torch.fft.irfft2(torch.fft.rfft2(noise.to(self.device)) * self.noise_spectrum, size)
+            fields = (self.noise_factor @ noise.flatten(2)).view(-1, len(self.mean), 1, *size)
+            for field in fields:
+                field += F.conv2d(F.pad(state, 4 * [margin], mode="circular"), self.filter[None])
+                state = torch.cat([state[:, 1:], field], dim=1)
+            batch.copy_(self._finish(torch.addcmul(self.mean, fields[:, :, 0], self.contrast)))
         return frames, state
 
 

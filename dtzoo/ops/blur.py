@@ -3,6 +3,8 @@
 A value costs about 64 + the kernel's length in multiplications, and never more than the length of the axis.
 """
 
+import functools
+import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -24,7 +26,7 @@ def blur(images: Tensor, sigma: float | Sequence[float], border: Border = "insid
     sigmas = sigma if isinstance(sigma, Sequence) else (sigma, sigma)
     for axis, spread in enumerate(sigmas, -len(sigmas)):
         if spread:
-            images = _average(images, _gaussian(spread, reach=4), axis, border)
+            images = _average(images, _gaussian(float(spread), reach=4), axis, border)
     return images
 
 
@@ -35,27 +37,39 @@ def blur_matrix(length: int, sigma: float, like: Tensor) -> Tensor:
 
 def box_blur(images: Tensor, radius: int, border: Border = "inside") -> Tensor:
     """The mean of the square that reaches `radius` pixels from each one of float `images` `(..., H, W)`."""
-    taps = torch.ones(2 * radius + 1, device="cpu")
+    taps = (1.0,) * (2 * radius + 1)
     return _average(_average(images, taps, -1, border), taps, -2, border)
 
 
-def _gaussian(sigma: float, reach: float) -> Tensor:
+def _gaussian(sigma: float, reach: float) -> tuple[float, ...]:
     radius = int(reach * sigma + 0.5)
-    return (-0.5 * (torch.arange(-radius, radius + 1, device="cpu").double() / sigma) ** 2).exp()
+    return tuple(math.exp(-0.5 * (place / sigma) ** 2) for place in range(-radius, radius + 1))
 
 
-def _average(values: Tensor, taps: Tensor, axis: int, border: Border) -> Tensor:
+def _average(values: Tensor, taps: tuple[float, ...], axis: int, border: Border) -> Tensor:
     """The mean of each value's neighbours along `axis`, weighted by an odd number of `taps`."""
-    length, blocks = values.shape[axis], []
     work = values.to(torch.promote_types(values.dtype, torch.float32)).movedim(axis, -1)
+    bands = _bands(values.shape[axis], taps, border, work.dtype, work.device)
+    blocks = [(work[..., sources] @ band).div_(total).movedim(-1, axis) for sources, band, total in bands]
+    return (torch.cat(blocks, axis) if len(blocks) > 1 else blocks[0].contiguous()).to(values.dtype)
+
+
+@functools.lru_cache(maxsize=512)
+@torch.inference_mode(False)
+def _bands(
+    length: int, taps: tuple[float, ...], border: Border, dtype: torch.dtype, device: torch.device
+) -> list[tuple[slice, Tensor, Tensor]]:
+    """For each block of places: those that it draws on, their weights, and the sums of the weights."""
+    weights, bands = torch.tensor(taps, dtype=torch.float64, device="cpu"), []
     for places in torch.arange(length, device="cpu").split(_BLOCK):
         wanted = places[:, None] + torch.arange(len(taps), device="cpu") - len(taps) // 2
         sources = _folded(wanted, length, border)
-        shares = taps * ((sources == wanted) | (border != "inside"))
+        shares = weights * ((sources == wanted) | (border != "inside"))
         first, last = int(sources.min()), int(sources.max())
-        band = taps.new_zeros(len(places), last + 1 - first).scatter_add_(1, sources - first, shares).to(work)
-        blocks.append((work[..., first : last + 1] @ band.T).div_(band.sum(1)).movedim(-1, axis))
-    return torch.cat(blocks, axis).to(values.dtype)
+        band = weights.new_zeros(len(places), last + 1 - first).scatter_add_(1, sources - first, shares)
+        band = band.to(device, dtype)
+        bands.append((slice(first, last + 1), band.T, band.sum(1)))
+    return bands
 
 
 def _folded(places: Tensor, length: int, border: Border) -> Tensor:

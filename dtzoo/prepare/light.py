@@ -10,7 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.base.devices import allocate
+from dtzoo.base.devices import allocate, batch_size
 from dtzoo.base.errors import DtzooWarning
 from dtzoo.base.frames import to_uint8
 from dtzoo.ops.blur import blur
@@ -18,7 +18,6 @@ from dtzoo.ops.resizing import reduced
 
 SIDE = 32  # The longer side of the pictures in which light is measured.
 
-_BLOCK_VALUES = 2**21
 _ROUNDS = 4
 _FEWEST_CELLS = 100  # Fewer are explained by some curve, whatever they show.
 _FLICKER = 3.0  # Frames. Quicker changes of light belong to the scene, as by a fire.
@@ -106,7 +105,7 @@ def levelled(frames: Tensor) -> Tensor:
             stacklevel=2,
         )
     out = allocate(tuple(frames.shape), torch.uint8, frames.device)
-    size = max(_BLOCK_VALUES // frames[0].numel(), 1)
+    size = batch_size(frames[0].numel(), frames.device)
     for target, block, curves in zip(
         *(whole.split(size) for whole in (out, frames, light.curves)), strict=True
     ):

@@ -15,7 +15,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.base.checks import checked
-from dtzoo.base.devices import allocate
+from dtzoo.base.devices import allocate, batch_size
 from dtzoo.base.errors import DataError, DtzooWarning
 from dtzoo.base.frames import Frames, as_frames, luma, with_longer_side
 from dtzoo.base.isolation import isolated
@@ -36,7 +36,6 @@ _SHORTEST_STRETCH = 48
 _LEAST_VIEW = 0.5  # Of each side. With less left, the camera is smoothed rather than locked.
 _SMOOTHING = 10.0  # Frames.
 _SHARP_PIXELS = 2**20  # On a CPU, larger frames are sampled bilinearly, which is four times as fast.
-_CPU_BATCH, _GPU_BATCH = 2**21, 2**26  # Values.
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,7 @@ class Steadying:
         on_cpu, white = frames.device.type == "cpu", 255 if frames.dtype == torch.uint8 else 1
         mode = "bilinear" if on_cpu and math.prod(size) > _SHARP_PIXELS else "bicubic"
         # The CPU gives each frame of a batch to one thread.
-        batch = max((_CPU_BATCH if on_cpu else _GPU_BATCH) // frames[0].numel(), torch.get_num_threads())
+        batch = max(batch_size(frames[0].numel(), frames.device), torch.get_num_threads())
         out = allocate((*frames.shape[:2], *size), frames.dtype, frames.device)
         for start in (progress or Progress()).track("steadying", range(0, len(frames), batch)):
             times = slice(start, start + batch)

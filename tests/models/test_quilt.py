@@ -2,13 +2,15 @@ import math
 
 import pytest
 import torch
+import torch.nn.functional as F
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dtzoo
-from dtzoo.base.frames import to_uint8
+from dtzoo.base.frames import to_float, to_uint8
 from dtzoo.loops.jumps import TAPS, find_jumps
 from dtzoo.metrics import scorecard, split
+from dtzoo.metrics.repetition import lag_differences
 from dtzoo.metrics.scores import steps
 from dtzoo.models.quilt.canvas import Canvas, pixel_levels
 from dtzoo.ops.noise import seeded
@@ -105,3 +107,62 @@ def test_a_jumps_mismatch_is_the_filtered_distance_across_its_cut():
 def test_short_real_clips_stay_alive(data, name):
     clip = dtzoo.read_video(data / "textures" / name, size=96).frames
     assert dtzoo.metrics.is_alive(scorecard(quilt(clip).synthesize(200), clip))
+
+
+def drifting(n_frames=150):
+    """A shimmer over a pattern that slowly turns into another, so that only short cuts match well."""
+    first, last = (shimmer(1, seed=seed) - 0.5 for seed in (1, 2))
+    return (
+        shimmer(n_frames) / 2 + 0.25 + first.lerp(last, torch.linspace(0, 1, n_frames).view(-1, 1, 1, 1))
+    ).clamp(0, 1)
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_a_drifting_clip_does_not_stutter(loop):
+    model = quilt(clip := drifting())
+    scores = scorecard(
+        model.synthesize(model.best_loop_length() if loop else 400, loop=loop), clip, loop=loop
+    )
+    assert min(scores["freshness"], scores["reach"]) > 0.85
+    assert scores["crispness"] > 0.93
+    assert scores["jump"] < 1.15
+
+
+def test_endless_play_in_one_piece_is_not_one_loop_repeated():
+    rows = quilt(drifting(), variety=0).synthesize(900).flatten(1).float()
+    differences = lag_differences(rows - rows.mean(0), 300)[30:]
+    assert differences.min() > 0.15 * differences.mean()
+
+
+def test_drifting_light_does_not_pulse():
+    clip = (0.6 * shimmer() + 0.4 * shimmer(1, seed=1)) * torch.linspace(0.8, 1.05, 150).view(-1, 1, 1, 1)
+    brightness = quilt(clip, variety=0).synthesize(300).float().mean((1, 2, 3)) / 255
+    assert brightness.std() < clip.mean((1, 2, 3)).std() / 5
+
+
+def test_a_seam_through_flames_is_not_grey(monkeypatch):
+    heat = (40 * (F.avg_pool2d(shimmer(80, (HEIGHT + 4, WIDTH + 4)), 5, 1) - 0.5) + 0.5).clamp(0, 1)
+    model = quilt(torch.cat([heat * (2 - heat), heat, heat**2], 1), variety=1)
+
+    def lack_of_colour():
+        red, green, blue = to_float(model.synthesize(60)).unbind(1)
+        return (2 * green * (1 - green) - (red - blue)).abs().mean()
+
+    mended = lack_of_colour()
+    monkeypatch.setattr("dtzoo.models.quilt.canvas.find_glow", lambda clip: None)
+    assert mended < lack_of_colour() / 2
+
+
+@pytest.mark.parametrize("loop", [False, True])
+def test_slow_motion_is_even_and_sharp(loop, device):
+    model = quilt(clip := wheel()).to(device)
+    video = model.edit(speed=0.25).synthesize(260, loop=loop).cpu()
+    pace = steps(video) / steps(clip).mean()
+    assert 0.25 / 1.4 < pace.min() < pace.max() < 0.25 * 1.4
+    assert scorecard(video, clip)["crispness"] > 0.9
+
+
+def test_whole_speeds_skip_frames_and_zero_stands_still():
+    model = quilt(shimmer(40))
+    assert torch.equal(model.edit(speed=2).synthesize(70), model.synthesize(140)[::2])
+    assert torch.equal(model.edit(speed=0).synthesize(70), model.synthesize(1).expand(70, -1, -1, -1))

@@ -10,7 +10,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.base.devices import allocate
+from dtzoo.base.devices import allocate, batch_size
 from dtzoo.base.frames import luma
 from dtzoo.loops.glow import find_glow
 from dtzoo.loops.jumps import sample_stride
@@ -21,8 +21,6 @@ _SEAM = 2.0  # Cells by which a region reaches into its neighbours.
 _MAX_GAIN = math.sqrt(2)  # What an even blend of two unrelated textures needs.
 _NOISE = 1.0  # Squared grey levels. Fainter variation is not worth restoring.
 _MEAN_FRAMES = 128  # Their sum fits in int16.
-_CPU_BATCH = 2**21  # Values. A batch of frames stays in cache while all its layers are added.
-_GPU_BATCH = 2**26
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,30 +70,36 @@ class Canvas:
     def stencil(self, cells: Tensor) -> Stencil:
         """The soft outline of the cells that are true in `cells` `(h, w)`."""
         rows, columns = self._reach(self.down, cells.any(1)), self._reach(self.across, cells.any(0))
-        factors = (self.down[rows], cells.float(), self.across[columns].T)
-        return Stencil(rows, columns, torch.linalg.multi_dot([f.to(self.clip.device) for f in factors]))
+        weights = torch.linalg.multi_dot([self.down[rows], cells.float(), self.across[columns].T])
+        return Stencil(rows, columns, weights.to(self.clip.device))
 
     def render(self, layers: Sequence[Layer]) -> Tensor:
         """The uint8 frames `(n, C, H, W)` that the layers add up to."""
         out = allocate((len(layers[0].heads), *self.clip.shape[1:]), torch.uint8, self.clip.device)
-        size = max((_CPU_BATCH if out.device.type == "cpu" else _GPU_BATCH) // self.mean.numel(), 1)
+        size = batch_size(self.mean.numel(), out.device)
+        places = [[head.position for head in layer.heads] for layer in layers]
+        positions = torch.tensor(places, device="cpu").to(out.device)
         for start in range(0, len(out), size):
             times = slice(start, start + size)
-            batch = [layer.at(times) for layer in layers]
+            batch, shown = [layer.at(times) for layer in layers], positions[:, times]
             if len(batch) == 1 and not any(head.is_fading for head in batch[0].heads):
-                torch.index_select(self.clip, 0, self._positions(batch[0]), out=out[times])
+                torch.index_select(self.clip, 0, shown[0], out=out[times])
                 continue
-            frames = self._play(batch[0])[0] if len(batch) == 1 and self.banded else self._sew(batch)
+            frames = (
+                self._play(batch[0], shown[0])[0]
+                if len(batch) == 1 and self.banded
+                else self._sew(batch, shown)
+            )
             out[times] = frames.add_(0.5).clamp_(0, 255).short()  # Straight to uint8 is far slower on a CPU.
             out[times].clamp_(self.lowest, self.highest)
         return out
 
-    def _sew(self, layers: Sequence[Layer]) -> Tensor:
+    def _sew(self, layers: Sequence[Layer], positions: Tensor) -> Tensor:
         total = self.mean.new_zeros((len(layers[0].heads), *self.mean.shape))
         energy = torch.zeros_like(self._sample(total)[:, :1])
         squares = None if self.glow is None else torch.zeros_like(total[:, :1])
-        for layer in layers:
-            (picture, its_energy), stencil = self._play(layer), layer.stencil
+        for layer, shown in zip(layers, positions, strict=True):
+            (picture, its_energy), stencil = self._play(layer, shown), layer.stencil
             weights = stencil.weights
             if layer.opacity is not None:
                 weights = weights * layer.opacity.to(total.device).view(-1, 1, 1, 1)
@@ -110,12 +114,12 @@ class Canvas:
             total.addcmul_(squares.sub_(luma(total).square_()), self.glow / 255)
         return total.addcmul_(total - self.mean, gain)
 
-    def _play(self, layer: Layer) -> tuple[Tensor, Tensor]:
+    def _play(self, layer: Layer, positions: Tensor) -> tuple[Tensor, Tensor]:
         """A region's frames as floats, and the energy of their sources."""
         clip, mean = (
             whole[..., layer.stencil.rows, layer.stencil.columns] for whole in (self.clip, self.mean)
         )
-        picture = clip.index_select(0, self._positions(layer)).float()
+        picture = clip.index_select(0, positions).float()
         if self.banded:
             for times, head, faded in _fades(layer.heads):
                 picture[times] = self._transition(layer.stencil, head, clip, mean).frames(faded)
@@ -138,9 +142,6 @@ class Canvas:
                 Transition(before, after, mean / 255, max(self.mean.shape[1:]), self.glow),
             )
         return self._transitions[stencil][1]
-
-    def _positions(self, layer: Layer) -> Tensor:
-        return torch.tensor([head.position for head in layer.heads], device=self.clip.device)
 
     def _gain(self, wanted: Tensor, found: Tensor) -> Tensor:
         """What to add to a gain of one, at full size."""

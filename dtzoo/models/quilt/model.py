@@ -1,5 +1,7 @@
 """The model that ties regions, players and canvas together."""
 
+import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
@@ -10,24 +12,24 @@ from torch import Tensor
 
 from dtzoo.base.checks import Count, Seed, Share, checked
 from dtzoo.base.frames import to_uint8
-from dtzoo.base.isolation import isolated
-from dtzoo.loops.jumps import Jumps, sample_stride, sketch
+from dtzoo.loops.jumps import sample_stride, sketch
 from dtzoo.loops.pacing import Pace, stretched
-from dtzoo.loops.passes import cycle, find_returns, natural_length
+from dtzoo.loops.passes import find_returns
 from dtzoo.loops.playback import Playhead, best_continuation, ease
 from dtzoo.modeling.model import Model, Slider
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
 from dtzoo.models.quilt.canvas import Canvas, Layer, Stencil, pixel_levels
+from dtzoo.models.quilt.layout import Layout
+from dtzoo.models.quilt.looping import best_length, plan_loop
 from dtzoo.models.quilt.player import Player, last_exit, play
-from dtzoo.models.quilt.regions import free_regions, grow_tree, split_pieces
-from dtzoo.ops.noise import seeded, uniform
+from dtzoo.models.quilt.regions import grow_tree, split_pieces
+from dtzoo.ops.noise import seeded
 from dtzoo.prepare.light import levelled
 
 Speed = Annotated[float, Field(ge=0, le=8)]
 
 _HANDOVER = 12  # Frames over which a change of regions, or the end of a history, fades.
-_USUAL_TIE = 0.07  # The strongest tie that is undone at a variety of one half.
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class State:
         pace: Where playback stands between two frames, once it has run at another speed.
     """
 
+    layout: Layout
     canvas: Canvas
     stencils: dict[int, Stencil]
     players: dict[int, Player]
@@ -86,15 +89,12 @@ class Quilt(Model[State]):
     def variety(self) -> float:
         return self.arguments["variety"]
 
-    @isolated
     @checked
     def best_loop_length(self) -> int:
         """The length of the longest loop that plays the clip once and still hides its seam."""
         self._require_fitted()
-        returns = find_returns(self._pieces(), self.members[-1:]).of(0)
-        return int(returns.choices()[returns.cost[returns.choices()].argmin()]) + 1
+        return best_length(self._pieces(), self.members)
 
-    @isolated
     @checked
     def loop_sources(self, n_frames: Count, seed: Seed = 0) -> list[int]:
         """For each frame of a loop, the frame of the clip that its first region shows most of."""
@@ -127,21 +127,22 @@ class Quilt(Model[State]):
         return arguments, {"banded": torch.tensor(False), "speed": torch.tensor(1.0).double(), **tensors}
 
     def _start(self, generator: torch.Generator) -> State:
-        return self._begin({region: self._player(region, None, generator) for region in self._regions()})
+        layout = self._layout()
+        return self._begin(
+            layout, {r: layout.player(r, None, generator) for r in layout.regions(self.variety)}
+        )
 
     def _observe(self, history: Tensor) -> State:
-        history = to_uint8(history[-3:])
-        ours, theirs = (split_pieces(self._sketch(video), self.labels) for video in (self.clip, history))
-        players = {}
-        for region in self._regions():
-            rows = [self._rows(pieces, region) for pieces in (ours, theirs)]
-            position = best_continuation(rows[0], rows[1], last_exit(*self._table(region)))
-            players[region] = self._player(region, position, None)
-        state = self._begin(players)
-        before = {region: max(player.head.position - 1, 0) for region, player in players.items()}
-        likeness = state.canvas.render(
-            [Layer(state.stencils[r], [Playhead.at(t)]) for r, t in before.items()]
-        )
+        history, layout, players = to_uint8(history[-3:]), self._layout(), {}
+        ours, theirs = (split_pieces(self._sketch(video), layout.labels) for video in (self.clip, history))
+        for region in layout.regions(self.variety):
+            held = layout.members[region].tolist()
+            rows = [torch.cat(list(itertools.compress(pieces, held)), dim=1) for pieces in (ours, theirs)]
+            position = best_continuation(rows[0], rows[1], last_exit(*layout.table(region)))
+            players[region] = layout.player(region, position, None)
+        state = self._begin(layout, players)
+        before = {region: Playhead.at(max(player.head.position - 1, 0)) for region, player in players.items()}
+        likeness = state.canvas.render([Layer(state.stencils[r], [head]) for r, head in before.items()])
         return replace(state, offset=history[-1].float() - likeness[0], age=0)
 
     def _advance(
@@ -150,13 +151,17 @@ class Quilt(Model[State]):
         speed = float(self.speed)
         if speed == 1 and state.pace is None:
             return self._play(state, n_frames, generator)
-        pace, more = state.pace or Pace(self.clip[:0]), self.clip[:0]
+        pace, parts = state.pace or Pace(self.clip[:0]), []
         if speed == 1:
             pace = pace._replace(phase=0.0)
-        if needed := pace.needs(n_frames, speed):
-            more, state = self._play(state, needed, generator)
-        frames, pace = pace.show(more, n_frames, speed)
-        return frames, replace(state, pace=pace)
+        size = math.ceil(n_frames / max(speed, 1))  # So that no more frames are held than at the usual speed.
+        for done in range(0, n_frames, size):
+            count, more = min(size, n_frames - done), self.clip[:0]
+            if needed := pace.needs(count, speed):
+                more, state = self._play(state, needed, generator)
+            frames, pace = pace.show(more, count, speed)
+            parts.append(frames)
+        return torch.cat(parts), replace(state, pace=pace)
 
     def _play(self, state: State, n_frames: int, generator: torch.Generator | None) -> tuple[Tensor, State]:
         if state.age >= _HANDOVER:
@@ -165,7 +170,7 @@ class Quilt(Model[State]):
         arrived = ease((state.age + 1 + torch.arange(n_frames)) / (_HANDOVER + 1))
         layers: list[Layer] = []
         for region, heads in shots.items():
-            is_new = any((self.members[region] & self.members[old]).any() for old in state.leaving)
+            is_new = any(state.layout.shared(region, old) for old in state.leaving)
             opacity = 1 - arrived if region in state.leaving else arrived if is_new else None
             layers.append(Layer(state.stencils[region], heads, opacity))
         frames = state.canvas.render(layers)
@@ -177,7 +182,8 @@ class Quilt(Model[State]):
 
     def _loop(self, n_frames: int, generator: torch.Generator) -> Iterator[Tensor]:
         plan, canvas = self._plan_loop(n_frames, generator), Canvas(self.clip, self.levels, self.edges)
-        layers = [Layer(self._stencil(canvas, region), heads) for region, heads in plan.items()]
+        layout = self._layout()
+        layers = [Layer(canvas.stencil(layout.cells(region)), heads) for region, heads in plan.items()]
         length, size = len(layers[0].heads), self.block_size
         blocks = (slice(start, start + size) for start in range(0, length, size))
         chunks = (canvas.render([layer.at(times) for layer in layers]) for times in blocks)
@@ -186,29 +192,10 @@ class Quilt(Model[State]):
         return (chunk.clamp_(canvas.lowest, canvas.highest) for chunk in stretched(chunks, length, n_frames))
 
     def _plan_loop(self, n_frames: int, generator: torch.Generator) -> dict[int, list[Playhead]]:
-        """The playheads of each region, for a loop that is then played in the time of `n_frames`.
-
-        A loop that shows no frame twice needs no regions to be varied, so it plays as one piece.
-        """
-        pieces = self._pieces()
-        length, whole = max(round(n_frames * float(self.speed)), 1), len(self.members) - 1
-        regions = self._regions() if length > len(self.clip) else [whole]
-        returns = find_returns(pieces, self.members[[*regions, whole]])
-        length = natural_length(returns.of(-1), length, generator)
-        steps = torch.stack([rows.diff(dim=0, prepend=rows[-1:]).square_().sum(1) for rows in pieces])
-        steps = (self.members[regions].to(steps.dtype) @ steps).cpu()
-        plan, unrest = {}, torch.zeros(length, device="cpu")
-        for index, region in enumerate(regions):
-            heads = _turned(
-                cycle(returns.of(index), length, generator), int(uniform(generator, (), unrest) * length)
-            )
-            fading = torch.tensor(
-                [head.is_fading or head.position <= head.resume for head in heads], device="cpu"
-            )
-            unrest += steps[index, [head.position for head in heads]] + fading * steps[index].mean()
-            plan[region] = heads
-        # A player pauses as it rewinds, and that shows least at a calm step.
-        return {region: _turned(heads, int(unrest.argmin())) for region, heads in plan.items()}
+        length = max(round(n_frames * float(self.speed)), 1)
+        return plan_loop(
+            self._pieces(), self.members, self._layout().regions(self.variety), length, generator
+        )
 
     def _edit(self, variety: Share | None = None, speed: Speed = 1.0) -> None:
         if variety is not None:
@@ -218,40 +205,26 @@ class Quilt(Model[State]):
     def sliders(self) -> list[Slider]:
         return [Slider("variety", "Variety", 0.0, 1.0, self.variety), Slider("speed", "Speed", 0.1, 2.0, 1.0)]
 
-    def _regions(self) -> list[int]:
-        """The regions that play on their own at this variety."""
-        limit = _USUAL_TIE * self.variety / max(1 - self.variety, 1e-6)
-        return free_regions(self.members.cpu(), self.ties.cpu(), limit)
+    def _layout(self) -> Layout:
+        return Layout(*(getattr(self, name).cpu() for name in Layout._fields))
 
     def _regroup(self, state: State, generator: torch.Generator | None) -> State:
-        regions = self._regions()
+        """The state in which the regions of the present variety take over, if they have not yet."""
+        layout, regions = state.layout, state.layout.regions(self.variety)
         if set(regions) == set(state.players):
             return replace(state, leaving={}, offset=None)
-        members = self.members.cpu()
-        players = {}
-        for region in regions:
-            heir = max(state.players, key=lambda old: int((members[old] & members[region]).sum()))
-            old = state.players[heir]
-            # Regions that join take the moment of the largest. One that is freed goes its own way at once.
-            position = old.head.position if members[region].sum() > members[heir].sum() else None
-            players[region] = old if heir == region else self._player(region, position, generator)
+        players = {region: layout.heir(region, state.players, generator) for region in regions}
         leaving = {region: player for region, player in state.players.items() if region not in players}
-        stencils = {r: state.stencils.get(r) or self._stencil(state.canvas, r) for r in players | leaving}
-        return State(state.canvas, stencils, players, leaving, age=0, pace=state.pace)
+        stencils = {
+            r: state.stencils.get(r) or state.canvas.stencil(layout.cells(r)) for r in players | leaving
+        }
+        return replace(state, stencils=stencils, players=players, leaving=leaving, offset=None, age=0)
 
-    def _begin(self, players: dict[int, Player]) -> State:
-        canvas = Canvas(self.clip, self.levels, self.edges, bool(self.banded))
-        return State(canvas, {region: self._stencil(canvas, region) for region in players}, players)
-
-    def _stencil(self, canvas: Canvas, region: int) -> Stencil:
-        return canvas.stencil(self.members[region][self.labels].cpu())
-
-    def _table(self, region: int) -> tuple[Jumps, Tensor]:
-        leave, land, half = self.cuts[:, region].cpu()
-        return Jumps(leave, land, half, self.mismatch[region].cpu()), self.regret[region].cpu()
-
-    def _player(self, region: int, position: int | None, generator: torch.Generator | None) -> Player:
-        return Player.at(position, *self._table(region), generator)
+    def _begin(self, layout: Layout, players: dict[int, Player]) -> State:
+        canvas = Canvas(self.clip, self.levels, self.edges, bool(layout.banded))
+        return State(
+            layout, canvas, {region: canvas.stencil(layout.cells(region)) for region in players}, players
+        )
 
     def _sketch(self, video: Tensor) -> Tensor:
         return sketch(video, sample_stride(self.clip.shape))
@@ -260,11 +233,3 @@ class Quilt(Model[State]):
         """The mean-removed rows `(T, D)` of each piece of the clip."""
         samples = self._sketch(self.clip)
         return split_pieces(samples.sub_(samples.mean(0)), self.labels)
-
-    def _rows(self, pieces: list[Tensor], region: int) -> Tensor:
-        held = self.members[region].tolist()
-        return torch.cat([rows for rows, is_held in zip(pieces, held, strict=True) if is_held], dim=1)
-
-
-def _turned(heads: list[Playhead], first: int) -> list[Playhead]:
-    return heads[first:] + heads[:first]

@@ -14,6 +14,7 @@ _TOLERANCE = 0.7  # Jumps whose regret is this much above the least are never ta
 _TEMPERATURE = 0.15
 _FRESHNESS = 12.0  # The reward, in nats, for a whole clip's worth of frames that were shown once less.
 _PATIENCE = 2.0
+_BOREDOM, _ALIKE = 3.5, 0.025  # The penalty for a jump whose length is within this share of a recent one's.
 _MEMORY = 4  # Clip lengths after which a showing is mostly forgotten.
 
 
@@ -28,23 +29,31 @@ class Player:
 
     Attributes:
         wear: How often each frame was shown of late. Worn frames are avoided, so all of the clip is used.
+        recent: The lengths of its last jumps, which it avoids so that the video does not repeat. `None` in a
+            model of format 1.
     """
 
     jumps: Jumps
     regret: Tensor
     wear: Tensor
     head: Playhead
+    recent: tuple[int, ...] | None
 
     @classmethod
     def at(
-        cls, position: int | None, jumps: Jumps, regret: Tensor, generator: torch.Generator | None
+        cls,
+        position: int | None,
+        jumps: Jumps,
+        regret: Tensor,
+        generator: torch.Generator | None,
+        banded: bool,
     ) -> "Player":
         """A player at `position`, or anywhere if that is `None` or lies in a dead end."""
         last = last_exit(jumps, regret)
         if position is None or position > last:
             position = int(uniform(generator, (), regret) * last)
         wear = regret.new_zeros(int(jumps.leave[-1]))
-        return cls(jumps, regret, wear, Playhead.at(position))
+        return cls(jumps, regret, wear, Playhead.at(position), () if banded else None)
 
     def onward(self, generator: torch.Generator | None) -> "Player":
         """The player after its jump, heading for the next."""
@@ -55,10 +64,13 @@ class Player:
         after = (jumps.land + n_frames // 3).clamp_max(n_frames)
         reward = _FRESHNESS * (fresh[jumps.leave] + fresh[after] - fresh[jumps.land])
         reward += _PATIENCE * (jumps.begin - position + 1).clamp(1, 5 * min(n_frames // 5, 30)).log()
+        for length in self.recent or ():
+            reward -= _BOREDOM * (-((jumps.leave - jumps.land - length) / (_ALIKE * n_frames)).square()).exp()
         head = Playhead.towards(position, jumps, categorical(generator, reward - regret / _TEMPERATURE))
         wear = self.wear * (1 - (head.leave - position) / (_MEMORY * n_frames))
         wear[self.head.land : head.leave] += 1
-        return replace(self, wear=wear, head=head)
+        recent = None if self.recent is None else (*self.recent[-1:], head.leave - head.land)
+        return replace(self, wear=wear, head=head, recent=recent)
 
 
 def play(
