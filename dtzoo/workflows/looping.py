@@ -27,7 +27,7 @@ from dtzoo.workflows.masks import Mask, fitted_mask
 from dtzoo.workflows.training import train
 
 _SHORT = 1.5  # Seconds. A shorter loop is soon noticed.
-_PATCHWORK = 3.0  # In a loop this many times as long as its clip, the regions of the picture go out of step.
+PATCHWORK = 3.0  # In a loop this many times as long as its clip, the regions of the picture go out of step.
 
 
 class Loop(NamedTuple):
@@ -102,7 +102,7 @@ def make_loop(
             DtzooWarning,
             stacklevel=3,
         )
-    if frames < _PATCHWORK * len(numbers):
+    if frames < PATCHWORK * len(numbers):
         model = model.edit(variety=0)
     if sound:
         sources = numbers[model.loop_sources(frames, seed)].tolist()

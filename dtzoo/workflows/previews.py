@@ -12,7 +12,7 @@ from dtzoo.modeling.model import Model
 from dtzoo.models.quilt import Quilt
 from dtzoo.prepare.masks import freeze_outside, soft_mask
 from dtzoo.workflows.clips import read_clip
-from dtzoo.workflows.looping import _PATCHWORK
+from dtzoo.workflows.looping import PATCHWORK
 from dtzoo.workflows.masks import Mask, fitted_mask
 
 
@@ -60,7 +60,7 @@ def best_loop_length(model: Model[Any]) -> int | None:
 
 def loop_controls(model: Quilt, frames: int) -> dict[str, Any]:
     """The controls that `make_loop` gives its model for a loop of `frames`."""
-    return {"variety": 0.0} if len(model.clip) < frames < _PATCHWORK * len(model.clip) else {}
+    return {"variety": 0.0} if len(model.clip) < frames < PATCHWORK * len(model.clip) else {}
 
 
 def find_seam(model: Model[Any], frames: int, seed: int) -> int:
