@@ -1,53 +1,79 @@
-"""The comparison of Zhu et al. (2016): fit 250 grey frames of 160×120, and make 500 from the last.
+"""Zhu et al. (2016): what moves a synthesis, and the paper's comparison on three of its four clips."""
 
-The paper judges by eye. Here the models are ranked by the scorecard's cost, without `novelty`, since the
-protocol leaves no frames unseen.
-"""
-
-import functools
-import statistics
+import copy
+import itertools
+from collections.abc import Iterator
 from typing import Any
+
+import torch
+from torch import Tensor
 
 import dtzoo
 from benchmarks.experiments import configured
 from benchmarks.measure import record, standard_clips
-from dtzoo.metrics import cost, is_alive, scorecard
+from dtzoo.metrics import is_alive, scorecard, split
+from dtzoo.models.gpdm import GPDM
+from dtzoo.models.mk_gpdm import MultiKernelGPDM
+from dtzoo.models.mk_gpdm.model import REACH
+from dtzoo.ops.noise import seeded
 
-MODELS = ("lds", "fft_lds", "hosvd", "gpdm", "mk_gpdm")
-# The paper gives the GPs' sizes. The linear models get the 50 states of Doretto (2002).
-PAPER_SIZES = {"lds": 50, "fft_lds": 50, "hosvd": 50, "gpdm": 3, "mk_gpdm": 20}
+Rows = Iterator[dict[str, Any]]
+
+PAPER_CLIPS = ("sunshade", "straw", "seawave")
 
 
-def published(name: str, n_states: int) -> dict[str, Any]:
-    """The arguments that make a model its paper's algorithm."""
-    if name.endswith("gpdm"):
-        paper = configured("zhu2016").arguments
-        return {key: paper[key] for key in ("rounds", "temperature", "leash", "residuals")} | {
-            "n_states": n_states
-        }
-    return {"n_states": n_states, "estimator": "least_squares"} | ({"ar_order": 1} if name == "lds" else {})
+def guarded_share(model: MultiKernelGPDM, n_steps: int = 1000) -> float:
+    """The share of steps that end at the limit on a point's length: the only guard without a leash."""
+    generator = seeded(0)
+    with torch.no_grad():
+        path = model._travel(model._start(generator), n_steps, generator)[0]
+    return float((path.norm(dim=1) > 0.999 * REACH * model.latents.norm(dim=1).max()).double().mean())
+
+
+def standing_still(model: MultiKernelGPDM) -> MultiKernelGPDM:
+    """A copy whose dynamics expect the point to stay where it is, with the same noise."""
+    still, stepper = copy.deepcopy(model), model.dynamics.stepper
+
+    def stay(latents: Tensor) -> Any:
+        step = stepper(latents)
+        return lambda recent: (recent[-1], step(recent)[1])
+
+    still.dynamics.stepper = stay  # type: ignore[method-assign]
+    return still
+
+
+def synthesis(clips: dict[str, Tensor]) -> Rows:
+    for model, (clip, frames) in itertools.product((MultiKernelGPDM(), GPDM()), clips.items()):
+        train, unseen = split(frames)
+        scores = scorecard(model.fit(train).synthesize(1000), train, unseen)
+        still = scorecard(standing_still(model).synthesize(1000), train)
+        checks = {"guarded": guarded_share(model), "alive_standing_still": is_alive(still)}
+        yield {"model": model.name, "clip": clip, **scores, "alive": is_alive(scores), **checks}
+
+
+def comparison(clips: dict[str, Tensor]) -> Rows:
+    """Fit 250 frames and make 500 from the last. The linear models get the 50 states of Doretto (2002)."""
+    linear: dict[str, Any] = {"n_states": 50, "estimator": "least_squares"}
+    unlimited = configured("zhu2016").arguments | {"local": False}
+    models = {
+        "zhu2016": configured("zhu2016"),
+        "zhu2016, local=false": dtzoo.create_model("mk_gpdm", **unlimited),
+        "zhu2016_gpdm": configured("zhu2016_gpdm"),
+        "lds": dtzoo.create_model("lds", ar_order=1, **linear),
+        "fft_lds": dtzoo.create_model("fft_lds", **linear),
+        "hosvd": dtzoo.create_model("hosvd", **linear),
+    }
+    for clip, (name, model) in itertools.product(PAPER_CLIPS, models.items()):
+        frames = clips[clip]
+        scores = scorecard(model.fit(frames).synthesize(500, history=frames), frames)
+        weights = model.kernel_weights if isinstance(model, MultiKernelGPDM) else {}
+        yield {"model": name, "clip": clip, **scores, "alive": is_alive(scores), **weights}
 
 
 def main() -> None:
     clips = standard_clips()
-
-    @functools.cache
-    def scores(name: str, n_states: int | None) -> list[dict[str, float]]:
-        model = dtzoo.create_model(name, **(published(name, n_states) if n_states else {}))
-        return [scorecard(model.fit(clip).synthesize(500, history=clip), clip) for clip in clips.values()]
-
-    rows = []
-    for setting, sizes in {
-        "published": PAPER_SIZES,
-        "20 states": dict.fromkeys(MODELS, 20),
-        "defaults": {},
-    }.items():
-        for name in MODELS:
-            cards = scores(name, sizes.get(name))
-            medians = {key: statistics.median(card[key] for card in cards) for key in ("detail", "motion")}
-            totals = {"alive": sum(map(is_alive, cards)), "cost": statistics.median(map(cost, cards))}
-            rows.append({"setting": setting, "model": name, **medians, **totals})
-    record("gpdm_ranking", rows)
+    record("gpdm_synthesis", list(synthesis(clips)))
+    record("gpdm_ranking", list(comparison(clips)))
 
 
 if __name__ == "__main__":

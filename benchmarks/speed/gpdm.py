@@ -17,7 +17,7 @@ from dtzoo.ops.noise import normal, seeded
 
 def training_step(model: MultiKernelGPDM, clip: Tensor) -> Ratio:
     """The loss and its gradients. The reference differs only in its first two terms, taken on the pixels."""
-    posterior = Posterior(model.observation, model.dynamics, model.n_states)
+    posterior = Posterior(model.observation, model.dynamics, model.latents.shape[1])
     pixels = clip.flatten(1).double()
     pixels = (pixels - pixels.mean(0)) / (pixels - pixels.mean(0)).square().mean().sqrt()
 

@@ -2,7 +2,7 @@
 
 from dtzoo.base.checks import Count, NonNegative
 from dtzoo.modeling.registry import register_model
-from dtzoo.models.mk_gpdm.model import MultiKernelGPDM, Order
+from dtzoo.models.mk_gpdm.model import MultiKernelGPDM, Order, Slack
 
 
 @register_model("gpdm")
@@ -11,13 +11,16 @@ class GPDM(MultiKernelGPDM):
 
     def __init__(
         self,
-        n_states: Count = 20,
+        n_states: Count | None = None,
         order: Order = 1,
         rounds: Count | None = None,
         path_steps: Count = 20,
         temperature: NonNegative = 1.0,
-        leash: NonNegative | None = 0.5,
+        leash: Slack = "auto",
         residuals: bool = True,
+        local: bool = True,
+        wander: NonNegative = 0.2,
+        restore: bool = True,
     ) -> None:
         super().__init__(
             n_states=n_states,
@@ -29,4 +32,7 @@ class GPDM(MultiKernelGPDM):
             temperature=temperature,
             leash=leash,
             residuals=residuals,
+            local=local,
+            wander=wander,
+            restore=restore,
         )

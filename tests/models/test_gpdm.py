@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dtzoo
+from benchmarks.papers.gpdm import guarded_share, standing_still
 from dtzoo.base.errors import DataError, OptionError
+from dtzoo.metrics import is_alive, scorecard
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.mk_gpdm.kernels import MLPKernel, prior_loss
 from dtzoo.models.mk_gpdm.learning import Posterior
@@ -115,6 +117,28 @@ def test_a_nonlinear_oscillator_keeps_its_period_and_amplitude_and_is_predicted_
         for one in (model, dtzoo.create_model("lds").fit(train))
     ]
     assert errors[0] < errors[1] / 2
+
+
+@pytest.mark.parametrize("name", ["mk_gpdm", "gpdm"])
+def test_the_process_alone_keeps_a_video_alive(name):
+    clip = drifting_blobs(60, channels=1)
+    model = dtzoo.create_model(name).fit(clip)
+    assert is_alive(scorecard(model.synthesize(256), clip))
+    assert guarded_share(model, 256) < 0.2
+    assert not is_alive(scorecard(standing_still(model).synthesize(256), clip))
+
+
+def test_restoring_scales_a_frame_by_the_variance_that_the_process_is_unsure_of():
+    observation = quick_model("gpdm").fit(CLIP.double() / 255).observation
+    points, mean = 1.3 * observation.inputs[3:8], observation.frames.mean(0)
+    with torch.no_grad():
+        plain, restored = (observation.decode(points, mean.dtype, False, on) - mean for on in (False, True))
+        similar = observation.kernel(points, observation.inputs).to_dense()
+        explained = similar @ observation.covariance(observation.inputs).inverse() @ similar.T
+        unsure = (observation.kernel(points).to_dense() - explained).diagonal()
+    expected = plain.square().sum(1) + unsure * observation.frames.var(0, correction=0).sum()
+    assert (expected > 1.01 * plain.square().sum(1)).all()
+    torch.testing.assert_close(restored.square().sum(1), expected)
 
 
 def test_the_weights_stay_on_the_simplex_and_the_penalty_evens_them_out():

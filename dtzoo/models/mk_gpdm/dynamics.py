@@ -20,8 +20,8 @@ class Dynamics(GaussianProcess):
 
     kernel: MultiKernel
 
-    def __init__(self, kernels: Sequence[KernelName], order: int) -> None:
-        super().__init__(MultiKernel(kernels))
+    def __init__(self, kernels: Sequence[KernelName], order: int, local: bool = False) -> None:
+        super().__init__(MultiKernel(kernels, local))
         self.order = order
 
     def pairs(self, latents: Tensor) -> tuple[Tensor, Tensor]:

@@ -19,7 +19,7 @@ Formula = Callable[[Tensor, Tensor, Tensor], Tensor]
 def frozen(kernel: MultiKernel, inputs: Tensor) -> Callable[[Tensor], Tensor]:
     """A function from a point x `(Q,)` to k(x, xᵢ) for each of `inputs` `(N, Q)`, followed by k(x, x)."""
     formulas = [_formula(name, part) for name, part in kernel.parts.items()]
-    weights, input_norms = kernel.weights, inputs.square().sum(1)
+    weights, input_norms = kernel.weights * kernel.amplitudes, inputs.square().sum(1)
 
     def similarities(point: Tensor) -> Tensor:
         norm = (point @ point)[None]

@@ -17,6 +17,10 @@ with warnings.catch_warnings():  # GPyTorch calls a deprecated torch function, w
 
 KernelName = Literal["linear", "rbf", "polynomial", "rational_quadratic", "mlp", "matern"]
 
+_GROWING = ("linear", "polynomial")
+_DAMPING = 0.02
+_LONGEST = 1.5  # About the distance between two unrelated points.
+
 
 def bounded(start: float = 1.0, low: float = 0.1, high: float = 100.0) -> Interval:
     """The range of a hyperparameter. The prior 1/λ of eq. 7 is improper, so a MAP estimate needs one."""
@@ -53,11 +57,20 @@ class MLPKernel(Kernel):
 
 
 class MultiKernel(Kernel):
-    """Σ wₗ kₗ(x, x′), eq. 6 without its noise term. A softmax keeps the weights W on the simplex."""
+    """Σ wₗ kₗ(x, x′), eq. 6 without its noise term. A softmax keeps the weights W on the simplex.
 
-    def __init__(self, names: Sequence[KernelName]) -> None:
+    The clip's own steps are explained best by the kernels that grow with x, but those lead a sample that has
+    left the clip further away. A `local` kernel damps them, and lets no length scale outgrow the clip. The
+    others then take over, and they lead back.
+    """
+
+    amplitudes: Tensor
+
+    def __init__(self, names: Sequence[KernelName], local: bool = False) -> None:
         super().__init__()
-        self.parts = nn.ModuleDict({name: _make(name) for name in names})
+        self.parts = nn.ModuleDict({name: _make(name, local) for name in names})
+        amplitudes = [_DAMPING if local and name in _GROWING else 1.0 for name in names]
+        self.register_buffer("amplitudes", torch.tensor(amplitudes))
         self.logits = nn.Parameter(torch.zeros(len(names)))
 
     @property
@@ -70,7 +83,7 @@ class MultiKernel(Kernel):
 
     def combine(self, terms: Tensor) -> Tensor:
         """The weighted sum of `terms`."""
-        return (self.weights @ terms.flatten(1)).view(terms.shape[1:])
+        return ((self.weights * self.amplitudes) @ terms.flatten(1)).view(terms.shape[1:])
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
         return self.combine(self.terms(x1, x2, diag))
@@ -94,17 +107,18 @@ def prior_loss(module: GPyTorchModule) -> Tensor:
     return torch.stack(logs).sum()
 
 
-def _make(name: KernelName) -> Kernel:
+def _make(name: KernelName, local: bool = False) -> Kernel:
+    scale = bounded(high=_LONGEST) if local else bounded()
     match name:
         case "linear":
-            return kernels.LinearKernel(variance_constraint=bounded())
+            return kernels.LinearKernel(variance_constraint=scale)
         case "rbf":
-            return kernels.RBFKernel(lengthscale_constraint=bounded())
+            return kernels.RBFKernel(lengthscale_constraint=scale)
         case "polynomial":
-            return kernels.PolynomialKernel(power=2, offset_constraint=bounded())
+            return kernels.PolynomialKernel(power=2, offset_constraint=scale)
         case "rational_quadratic":
-            return kernels.RQKernel(lengthscale_constraint=bounded(), alpha_constraint=bounded())
+            return kernels.RQKernel(lengthscale_constraint=scale, alpha_constraint=bounded())
         case "mlp":
             return MLPKernel()
         case "matern":
-            return kernels.MaternKernel(nu=1.5, lengthscale_constraint=bounded())
+            return kernels.MaternKernel(nu=1.5, lengthscale_constraint=scale)

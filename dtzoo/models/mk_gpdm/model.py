@@ -1,6 +1,7 @@
 """The model: fitting by Algorithm 1, and synthesis by section 4.2."""
 
-from typing import Annotated, NamedTuple, get_args
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 import torch
 from pydantic import Field
@@ -9,6 +10,7 @@ from torch import Tensor
 from dtzoo.base.checks import Count, NonNegative
 from dtzoo.base.errors import OptionError
 from dtzoo.modeling.diagnostics import Bars, Curves, Diagnostic
+from dtzoo.modeling.host import on_host
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
@@ -21,11 +23,17 @@ from dtzoo.ops.noise import normal
 from dtzoo.ops.pca import pca
 
 Order = Annotated[int, Field(ge=1, le=2)]
+Slack = NonNegative | Literal["auto"] | None
 
-_REACH = 3.0  # No point gets further from the origin than this many times the furthest training point.
+_SERIES_LEASH = 0.5
+REACH = 3.0  # No point gets further from the origin than this many times the furthest training point.
 
 
 class State(NamedTuple):
+    """A running sequence. It is on the CPU."""
+
+    step: Callable[[Tensor], tuple[Tensor, Tensor]]
+    latents: Tensor
     recent: Tensor  # The last latent points `(order, Q)`, oldest first.
     anchor: Anchor
 
@@ -35,21 +43,27 @@ class MultiKernelGPDM(Model[State]):
     """The multi-kernel Gaussian process dynamical model of Zhu et al. (2016).
 
     One Gaussian process maps a latent point to a frame. Another, whose kernel is a learned weighted sum, maps
-    it to the next point. The paper's synthesis is `temperature=0, leash=None, residuals=False`, and `predict`
-    always works that way.
+    it to the next point. The paper's synthesis is `temperature=0, leash=None, residuals=False,
+    restore=False`, and `predict` always works that way.
 
     Args:
-        n_states: Q, the size of a latent point. The clip's rank caps it.
+        n_states: Q, the size of a latent point. By default 40 for a video and 20 for a series. The clip's
+            rank caps it.
         kernels: The kₗ of eq. 6.
         order: How many past points the dynamics see (eq. 9).
-        rounds: I in Algorithm 1. By default 5 for a video and 15 for a series, and fewer for long ones.
+        rounds: I in Algorithm 1. By default 2 for a video and 15 for a series, and fewer for long ones.
         path_steps: J₁, the L-BFGS iterations on the latent path and the hyperparameters in a round.
         weight_steps: J₂, those on the kernel weights.
         weight_penalty: α in eq. 12. A larger one evens the weights out.
         temperature: Scales the standard deviation in eq. 13. Zero is mean prediction, which tends to freeze.
-        leash: How far a sample may stray from the training path, in RMS latent steps. A longer leash gives
-            newer but blurrier frames. With None, as in the paper, the sample is lost once the clip ends.
+        leash: Tie the sample to an anchor that replays the training path, within this many RMS latent
+            steps. A short leash gives a sharp replay, whatever the dynamics do. "auto" is none for a
+            video, and 0.5 for a series, whose free samples leave the range of its variables.
         residuals: Add the fine detail that the model takes for noise, from the nearest training frames.
+        local: In a video, favour the kernels that lead a stray sample back to the clip (`MultiKernel`).
+        wander: Noise that a video's sample gains in each step, in RMS latent steps. Learning bends the path
+            to suit the dynamics, and so finds less noise than there is.
+        restore: Keep a video's contrast away from the training path, where the mean frame would take over.
 
     Attributes:
         loss_history: The lowest value of eq. 11 within its round, after each evaluation.
@@ -62,7 +76,7 @@ class MultiKernelGPDM(Model[State]):
 
     def __init__(
         self,
-        n_states: Count = 20,
+        n_states: Count | None = None,
         kernels: tuple[KernelName, ...] = get_args(KernelName),
         order: Order = 1,
         rounds: Count | None = None,
@@ -70,8 +84,11 @@ class MultiKernelGPDM(Model[State]):
         weight_steps: Count = 20,
         weight_penalty: NonNegative = 1.0,
         temperature: NonNegative = 1.0,
-        leash: NonNegative | None = 0.5,
+        leash: Slack = "auto",
         residuals: bool = True,
+        local: bool = True,
+        wander: NonNegative = 0.2,
+        restore: bool = True,
     ) -> None:
         super().__init__()
         if not kernels or len(set(kernels)) < len(kernels):
@@ -83,8 +100,16 @@ class MultiKernelGPDM(Model[State]):
         self.rounds, self.path_steps, self.weight_steps = rounds, path_steps, weight_steps
         self.weight_penalty = weight_penalty
         self.temperature, self.leash, self.residuals = temperature, leash, residuals
+        self.local, self.wander, self.restore = local, wander, restore
         self.observation, self.dynamics = Observation(), Dynamics(kernels, order)
         self.learns("loss_history")
+
+    @classmethod
+    def _upgrade(
+        cls, version: int, arguments: dict[str, Any], tensors: dict[str, Tensor]
+    ) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        gained = {"dynamics.kernel.amplitudes": torch.ones_like(tensors["dynamics.kernel.logits"])}
+        return {**arguments, "local": False, "wander": 0, "restore": False}, tensors | gained
 
     @property
     def latents(self) -> Tensor:
@@ -111,11 +136,12 @@ class MultiKernelGPDM(Model[State]):
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         # New parts, so that a second fit does not start from the first.
         self.observation = Observation().to(self.device)
-        self.dynamics = Dynamics(self.kernels, self.order).to(self.device)
-        self.observation.take(clip, self.n_states)
-        posterior = Posterior(self.observation, self.dynamics, self.n_states)
+        self.dynamics = Dynamics(self.kernels, self.order, self.local and self.is_video).to(self.device)
+        n_states = self.n_states or (40 if self.is_video else 20)
+        self.observation.take(clip, n_states)
+        posterior = Posterior(self.observation, self.dynamics, n_states)
         # The pixels of a video pin its path down at once. The few variables of a series take longer.
-        rounds = min(max(3000 // len(clip), 1), 5 if self.is_video else 15)
+        rounds = min(max(3000 // len(clip), 1), 2 if self.is_video else 15)
         self._learn(posterior, self.rounds or rounds, monitor)
         self.observation.condition(posterior.latents)
         self.dynamics.condition(self.dynamics.pairs(posterior.latents)[0])
@@ -140,6 +166,12 @@ class MultiKernelGPDM(Model[State]):
             monitor.progress("rounds", done, rounds)
         self.loss_history = torch.tensor(losses, dtype=torch.float64).to(self.device)
 
+    @property
+    def _slack(self) -> float | None:
+        if self.leash == "auto":
+            return None if self.is_video else _SERIES_LEASH
+        return self.leash
+
     def _start(self, generator: torch.Generator) -> State:
         return self._state(self.latents[: self.order])
 
@@ -151,26 +183,33 @@ class MultiKernelGPDM(Model[State]):
         return self._state(points)
 
     def _state(self, recent: Tensor) -> State:
-        return State(recent, Leash(self.latents, self.leash or 0).attach(recent))
+        latents, recent = self.latents.cpu(), recent.cpu()
+        with torch.no_grad():
+            step = on_host(self.dynamics).stepper(latents)
+        return State(step, latents, recent, Leash(latents, self._slack or 0).attach(recent))
 
     def _advance(
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
-        (recent, anchor), latents, path = state, self.latents, []
-        step, leash = (
-            self.dynamics.stepper(latents),
-            None if self.leash is None else Leash(latents, self.leash),
+        path, state = self._travel(state, n_frames, generator)
+        residuals, restore = (
+            bool(generator and on) for on in (self.residuals, self.restore and self.is_video)
         )
+        return self.observation.decode(path.to(self.device), self.template.dtype, residuals, restore), state
+
+    def _travel(self, state: State, n_steps: int, generator: torch.Generator | None) -> tuple[Tensor, State]:
+        """The next latent points, by eq. 13."""
+        (step, latents, recent, anchor), path = state, []
+        leash = None if self._slack is None else Leash(latents, self._slack)
+        wander = self.is_video * self.wander**2 * latents.diff(dim=0).square().mean()
         # Far from the data the polynomial kernel squares the point at every step, until it overflows.
-        reach = _REACH * latents.norm(dim=1).max()
-        for noise in self.temperature * normal(generator, (n_frames, latents.shape[1]), latents):
+        reach = REACH * latents.norm(dim=1).max()
+        for noise in self.temperature * normal(generator, (n_steps, latents.shape[1]), latents):
             mean, variance = step(recent)
-            point = shorten(mean + variance.sqrt() * noise, reach)
+            point = shorten(mean + (variance + wander).sqrt() * noise, reach)
             if leash and generator:
                 anchor = leash.walk(anchor, recent[-1], generator)
                 point = leash.hold(point, anchor)
             recent = torch.cat([recent[1:], point[None]])
             path.append(point)
-        residuals = self.residuals and generator is not None
-        frames = self.observation.decode(torch.stack(path), self.template.dtype, residuals)
-        return frames, State(recent, anchor)
+        return torch.stack(path), State(step, latents, recent, anchor)

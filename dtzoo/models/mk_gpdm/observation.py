@@ -14,6 +14,7 @@ from dtzoo.ops.pixels import energies, gram, gram_precision, mix, project
 
 _NEIGHBOURS = 8  # Training frames among which a new frame is placed.
 _BLEND = 0.25  # Residuals fade into each other over this share of a mean squared latent step.
+_MAX_GAIN = 2
 
 
 class Observation(GaussianProcess):
@@ -45,14 +46,21 @@ class Observation(GaussianProcess):
         scale = math.sqrt(self.frames.numel()) * reciprocal(self.components.norm())
         return marginal_loss(self.covariance(latents), self.components * scale, self.frames.shape[1])
 
-    def decode(self, points: Tensor, dtype: torch.dtype, residuals: bool) -> Tensor:
+    def decode(self, points: Tensor, dtype: torch.dtype, residuals: bool, restore: bool = False) -> Tensor:
         """The frames μ_Y(x) `(M, D)` at `points`.
 
         With `residuals`, what μ_Y misses of the nearest training frames stands in for the noise of eq. 2.
+        Away from the training path μ_Y fades to the mean frame. `restore` scales it up by the variance that
+        the process is unsure of there, and blends the residuals of more frames.
         """
         weights = self.weights(points)
         if residuals:  # The training residuals are Y − μ_Y(X) = θ₃ K⁻¹ Y.
-            weights = weights + self.noise.variance * self._nearness(points) @ self.whitener.T @ self.whitener
+            weights = (
+                weights
+                + self.noise.variance * self._nearness(points, restore) @ self.whitener.T @ self.whitener
+            )
+        if restore:
+            weights = weights * self._gains(points, weights)
         # The process models deviations from the mean frame, which is itself a mixture of the frames.
         weights = weights + (1 - weights.sum(1, keepdim=True)) / len(self.frames)
         return mix(weights, self.frames, dtype=dtype)
@@ -76,7 +84,18 @@ class Observation(GaussianProcess):
         weights = torch.linalg.solve(offsets + ridge.diag_embed(), torch.ones_like(distances)[..., None])
         return (weights * self.inputs[nearest]).sum(1) / weights.sum(1)
 
-    def _nearness(self, points: Tensor) -> Tensor:
+    def _gains(self, points: Tensor, weights: Tensor) -> Tensor:
+        """The RMS deviation `(M, 1)` of a frame drawn at each of `points` ÷ that of its mixture `weights`."""
+        explained = (self.kernel.forward(points, self.inputs) @ self.whitener.T).square().sum(1, keepdim=True)
+        unsure = (self.kernel.outputscale - explained) * self.components.square().sum(1).mean()
+        shown = (weights @ self.components).square().sum(1, keepdim=True)
+        return (1 + unsure * reciprocal(shown)).clamp(1, _MAX_GAIN**2).sqrt()
+
+    def _nearness(self, points: Tensor, widen: bool) -> Tensor:
         """Eq. 4's Kronecker delta, softened `(M, N)`. Unit length keeps the variance of what it blends."""
-        width = _BLEND * self.inputs.diff(dim=0).square().sum(1).mean()
-        return F.normalize((-distances_between(points, self.inputs) * reciprocal(width)).softmax(1))
+        distances, step = (
+            distances_between(points, self.inputs),
+            self.inputs.diff(dim=0).square().sum(1).mean(),
+        )
+        width = _BLEND * (step + widen * distances.amin(1, keepdim=True))
+        return F.normalize((-distances * reciprocal(width)).softmax(1))
