@@ -17,8 +17,8 @@ with warnings.catch_warnings():  # GPyTorch calls a deprecated torch function, w
 
 KernelName = Literal["linear", "rbf", "polynomial", "rational_quadratic", "mlp", "matern"]
 
-_GROWING = ("linear", "polynomial")
-_DAMPING = 0.02
+_DEGREES = {"linear": 1, "polynomial": 2}
+_DAMPING = 0.02  # Of each factor xᵀx′.
 _LONGEST = 1.5  # About the distance between two unrelated points.
 
 
@@ -69,7 +69,7 @@ class MultiKernel(Kernel):
     def __init__(self, names: Sequence[KernelName], local: bool = False) -> None:
         super().__init__()
         self.parts = nn.ModuleDict({name: _make(name, local) for name in names})
-        amplitudes = [_DAMPING if local and name in _GROWING else 1.0 for name in names]
+        amplitudes = [_DAMPING ** _DEGREES.get(name, 0) if local else 1.0 for name in names]
         self.register_buffer("amplitudes", torch.tensor(amplitudes))
         self.logits = nn.Parameter(torch.zeros(len(names)))
 
