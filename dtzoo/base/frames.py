@@ -21,7 +21,13 @@ _OVERSHOOT = 0.01  # Rounding in a caller's resize or colour conversion may leav
 
 @dataclass(frozen=True)
 class Clip:
-    """Frames with their rate, and any JSON-serialisable facts needed to write more of them (a skeleton)."""
+    """A video or a series, with what is needed to write more frames like it.
+
+    Attributes:
+        frames: A video `(T, C, H, W)` or a series `(T, D)`.
+        fps: Frames a second.
+        metadata: Facts that can be written as JSON, such as a skeleton or the names of the columns.
+    """
 
     frames: Tensor
     fps: float = DEFAULT_FPS

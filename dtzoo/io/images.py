@@ -26,7 +26,21 @@ IMAGE_SUFFIXES = frozenset(FORMATS)
 
 @checked
 def read_image(path: PathLike) -> Tensor:
-    """An image as uint8 `(C, H, W)`: upright, with one channel if it is grey, and black where transparent."""
+    """Read a picture, such as a mask. It comes upright, and black where it is transparent.
+
+    Args:
+        path: An image file.
+
+    Returns:
+        uint8 `(C, H, W)`, with one channel if it is grey and else three.
+
+    Example:
+        >>> import dtzoo
+        >>> import torch
+        >>> dtzoo.io.write_image("mask.png", torch.ones(24, 32))
+        >>> dtzoo.io.read_image("mask.png").shape
+        torch.Size([1, 24, 32])
+    """
     samples = read_samples(found := existing(path))
     return Levels(found, lambda: [samples]).apply(samples).contiguous()
 
@@ -42,7 +56,19 @@ def read_samples(path: Path) -> np.ndarray:
 
 @checked
 def write_image(path: PathLike, image: Frames) -> None:
-    """Write `(C, H, W)` or `(H, W)`, uint8 or float in [0, 1], in the format that the suffix names."""
+    """Write one picture.
+
+    Args:
+        path: The file. Its suffix names the format.
+        image: `(C, H, W)` or `(H, W)`, uint8 or float in [0, 1].
+
+    Example:
+        >>> import dtzoo
+        >>> frame = dtzoo.samples.fire(1).frames[0]
+        >>> dtzoo.io.write_image("fire.png", frame)
+        >>> dtzoo.io.read_image("fire.png").equal(frame)
+        True
+    """
     suffix = expand(path).suffix.lower()
     if suffix not in FORMATS:
         raise OptionError(f"Cannot write '{path}'. {unknown('image suffix', suffix, FORMATS)}")

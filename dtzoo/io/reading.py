@@ -38,17 +38,25 @@ def read_video(
 ) -> Clip:
     """Read a video file, a folder of frames or a `.npy` array as a player would show it.
 
-    The frames are uint8 `(T, C, H, W)`, but a float array stays float.
-
     Args:
         path: A local file or folder, never a URL or a pattern.
-        size: `(height, width)`, "640x360" with the width first, or with the aspect kept the
-            longer side, or the shorter one as "720p".
-        gray: Whether to keep one channel, the luma.
+        size: `(height, width)`, or "640x360" with the width first. To keep the shape, give the longer side
+            as a number, or the shorter one as in "720p".
+        gray: Whether to keep only the brightness, as one channel.
         start: The first frame to read, counted from 0, or a time such as "5s" or "0:05".
         frames: The most frames to read, or a time. By default, all.
         crop: `(top, left, height, width)` in pixels of the picture as shown, cut out before resizing.
-        monitor: Hears of the progress.
+        monitor: Receives progress reports.
+
+    Returns:
+        The clip. Its frames are uint8 `(T, C, H, W)`, but a float array stays float.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.write_video("sea.mp4", dtzoo.samples.water(24, size=(48, 64)))
+        >>> clip = dtzoo.read_video("sea.mp4", size=32, gray=True, frames=10)
+        >>> clip.frames.shape, clip.fps
+        (torch.Size([10, 1, 24, 32]), 25.0)
     """
     found = existing(path)
     source = open_source(found)

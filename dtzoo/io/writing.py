@@ -34,6 +34,14 @@ def write_video(
         video: A `Clip`, frames `(T, C, H, W)` or chunks of them: uint8 or float in [0, 1], on any device.
         fps: Frames a second. By default a `Clip`'s own rate, and else 25.
         sound: What to play with it. Only `.mp4`, `.webm` and `.mkv` hold sound.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> model = dtzoo.create_model("lds").fit(video)
+        >>> dtzoo.write_video("long.mp4", model.stream(n_frames=100), fps=30)
+        >>> len(dtzoo.read_video("long.mp4").frames)
+        100
     """
     check_video_output(path)
     target, suffix = expand(path), _suffix(path)
@@ -53,7 +61,18 @@ def write_video(
 
 @checked
 def check_video_output(path: PathLike) -> None:
-    """Refuse a path that `write_video` would refuse, so that a command can fail before a long fit."""
+    """Refuse a path that `write_video` would refuse, so that a command can fail before a long fit.
+
+    Args:
+        path: Where the video is to go. Nothing is written.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.io.check_video_output("sea.mp4")
+        >>> dtzoo.io.check_video_output("sea.txt")
+        Traceback (most recent call last):
+        dtzoo.base.errors.OptionError: ...
+    """
     target = expand(path)
     try:
         suffix = _suffix(path)

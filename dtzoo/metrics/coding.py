@@ -17,7 +17,22 @@ _N_TRIALS = 4
 
 
 def error_against_states(model: Model[Any], clip: Frames) -> Tensor:
-    """Rows of (states, RMS error of `reconstruct`), for models like `model` fitted to `clip`."""
+    """How the error of `reconstruct` falls as a linear model gets more states.
+
+    Args:
+        model: A linear model. Copies of it are fitted, each with another `n_states`.
+        clip: The frames to fit and reconstruct.
+
+    Returns:
+        Rows of (states, root mean squared error).
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> rows = dtzoo.metrics.error_against_states(dtzoo.create_model("lds"), video)
+        >>> bool(rows[-1, 1] < rows[0, 1])
+        True
+    """
     clip = as_frames(clip, min_frames=2)
     most = min(len(clip) - 1, clip[0].numel())
     counts = torch.logspace(0, math.log10(most), _N_POINTS).round().long().unique().tolist()
@@ -26,9 +41,20 @@ def error_against_states(model: Model[Any], clip: Frames) -> Tensor:
 
 
 def error_against_length(model: Model[Any], clip: Frames) -> Tensor:
-    """Rows of (training frames, mean, standard deviation) of the RMS error in predicting the next frame.
+    """How the error in predicting the next frame changes as a model is fitted to more frames.
 
-    Every length is tried before the same few frames at the end of `clip`.
+    Args:
+        model: Copies of it are fitted.
+        clip: The frames. Every length is tried on the same few frames at its end.
+
+    Returns:
+        Rows of (training frames, mean, standard deviation) of the root mean squared error.
+
+    Example:
+        >>> import dtzoo
+        >>> rows = dtzoo.metrics.error_against_length(dtzoo.create_model("lds"), dtzoo.samples.sine(16))
+        >>> int(rows[0, 0]), rows.shape[1]
+        (4, 3)
     """
     clip = as_frames(clip, min_frames=_N_TRIALS + 4)
     targets = range(len(clip) - _N_TRIALS, len(clip))
@@ -44,7 +70,24 @@ def error_against_length(model: Model[Any], clip: Frames) -> Tensor:
 
 
 def compression(model: Model[Any], clip: Frames, tolerance: float = 0.05) -> dict[str, float]:
-    """Bytes of the raw `clip`, of the model and of the code; their `ratio`; and the `mse` after decoding."""
+    """How small a linear model and its code are, beside the clip that they stand for.
+
+    Args:
+        model: A fitted linear model.
+        clip: The frames to encode.
+        tolerance: As for the model's `encode`.
+
+    Returns:
+        `clip_bytes`, `model_bytes` and `code_bytes`; the `ratio` of the first to the sum of the others; and
+            the `mse` after decoding.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> model = dtzoo.create_model("lds", n_states=3).fit(video)
+        >>> dtzoo.metrics.compression(model, video)["ratio"] > 1
+        True
+    """
     model, clip = as_linear(model), as_frames(clip)
     code = model.encode(clip, tolerance)
     return {

@@ -50,6 +50,7 @@ class LearnedScore:
 
     @torch.no_grad()
     def __call__(self, video: Frames, train: Frames) -> float:
+        """The score of the synthesis `video` against the clip `train`. Lower is better."""
         train = as_frames(train, "training clip")
         video = matching(video, train, "synthesis")
         if train.ndim != 4:

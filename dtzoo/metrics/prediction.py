@@ -20,18 +20,60 @@ _WINDOW, _WINDOW_SIGMA = 11, 1.5
 
 
 def mse(frames: Frames, truth: Frames) -> float:
-    """The mean squared error. Video counts in [0, 1]."""
+    """The mean squared error.
+
+    Args:
+        frames: A video or a series. A video counts in [0, 1], even if it is uint8.
+        truth: What it should have been, of the same shape.
+
+    Returns:
+        The mean over all values.
+
+    Example:
+        >>> import dtzoo
+        >>> import torch
+        >>> dtzoo.metrics.mse(torch.zeros(2, 1, 4, 4), torch.full((2, 1, 4, 4), 0.5))
+        0.25
+    """
     blocks = _block_pairs(frames, truth)
     return sum(float((ours - theirs).square().mean()) * len(ours) for ours, theirs in blocks) / len(truth)
 
 
 def psnr(frames: Frames, truth: Frames) -> float:
-    """The peak signal-to-noise ratio of a video in dB, at most 100."""
+    """The peak signal-to-noise ratio: the mean squared error on a scale where higher is better.
+
+    Args:
+        frames: A video.
+        truth: What it should have been, of the same shape.
+
+    Returns:
+        Decibels, at most 100.
+
+    Example:
+        >>> import dtzoo
+        >>> import torch
+        >>> round(dtzoo.metrics.psnr(torch.zeros(2, 1, 4, 4), torch.full((2, 1, 4, 4), 0.1)))
+        20
+    """
     return -10 * math.log10(max(mse(frames, truth), 10 ** (-_MAX_PSNR / 10)))
 
 
 def ssim(frames: Frames, truth: Frames) -> float:
-    """The structural similarity of a video (Wang et al. 2004), averaged over frames and channels."""
+    """The structural similarity (Wang et al. 2004): how alike two videos are in local light and contrast.
+
+    Args:
+        frames: A video.
+        truth: What it should have been, of the same shape.
+
+    Returns:
+        The mean over frames and channels. Equal videos score 1.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> round(dtzoo.metrics.ssim(video, video), 3)
+        1.0
+    """
     if truth.ndim != 4:
         raise DataError("SSIM needs a video (T, C, H, W). Use `mse` for a series.")
     return sum(_ssim(ours, theirs) * len(ours) for ours, theirs in _block_pairs(frames, truth)) / len(truth)
@@ -45,10 +87,26 @@ def prediction_errors(
     horizons: Sequence[Count] = (1, 5, 10, 20),
     n_starts: Count = 5,
 ) -> dict[int, dict[str, Errors]]:
-    """Held-out errors by horizon, then by predictor: `model`, `mean_frame` and `last_frame`.
+    """How well a model predicts frames that it has not seen, beside two predictors that learn nothing.
 
-    Each is the error of the one frame that lies `horizon` steps after the history. The history is `train` and
-    the start of `unseen`, cut at `n_starts` evenly spaced places. Horizons beyond `unseen` are left out.
+    Args:
+        model: A model that was fitted to `train`.
+        train: The first part of a clip.
+        unseen: The frames that follow it.
+        horizons: How many frames ahead to predict. Those beyond `unseen` are left out.
+        n_starts: At how many evenly spaced places in `unseen` a prediction starts. Errors are averaged.
+
+    Returns:
+        The errors of the one frame at each horizon: by horizon, then by predictor (`model`, `mean_frame`
+            and `last_frame`), then by name (`mse`, and for video `psnr` and `ssim`).
+
+    Example:
+        >>> import dtzoo
+        >>> train, unseen = dtzoo.metrics.split(dtzoo.samples.sine())
+        >>> model = dtzoo.create_model("lds").fit(train)
+        >>> errors = dtzoo.metrics.prediction_errors(model, train, unseen, horizons=[5])[5]
+        >>> errors["model"]["mse"] < errors["last_frame"]["mse"]
+        True
     """
     train = as_frames(train, "training clip")
     clip = _joined(train, matching(unseen, train, "unseen clip"))
@@ -66,7 +124,22 @@ def prediction_errors(
 
 
 def replay_errors(model: Model[Any], train: Frames) -> dict[str, Errors]:
-    """Errors on the training span, predicted from its first fifth. They reward memory, not understanding."""
+    """How well a model predicts its own training frames from their first fifth. Memorising them is enough.
+
+    Args:
+        model: A model that was fitted to `train`.
+        train: A video or a series.
+
+    Returns:
+        The errors by predictor and then by name, as for one horizon of `prediction_errors`.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> model = dtzoo.create_model("lds").fit(video)
+        >>> sorted(dtzoo.metrics.replay_errors(model, video))
+        ['last_frame', 'mean_frame', 'model']
+    """
     train = as_frames(train, "training clip", min_frames=2)
     cut = max(len(train) // 5, 1)
     return _compare(

@@ -10,15 +10,40 @@ _LARGEST_RATIO = 100  # So that one frozen run cannot swamp a mean.
 
 
 def is_alive(scores: Mapping[str, float]) -> bool:
-    """Whether `detail` (for a series, `spread`) and `motion` lie in 0.4–1.5, and `drift` is under 1."""
+    """Whether a synthesis has neither frozen, blurred away, turned to noise nor wandered off.
+
+    Args:
+        scores: What `scorecard` returned.
+
+    Returns:
+        Whether `detail` (for a series, `spread`) and `motion` lie in 0.4–1.5, and `drift` is under 1.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.metrics.is_alive({"detail": 0.9, "motion": 0.1, "drift": 0.2})
+        False
+    """
     contrast = scores["detail" if "detail" in scores else "spread"]
     return 0.4 <= contrast <= 1.5 and 0.4 <= scores["motion"] <= 1.5 and scores["drift"] < 1
 
 
 def cost(scores: Mapping[str, float]) -> float:
-    """A scorecard as one number to minimise: the sum of its faults, less what is `excused`.
+    """A scorecard as one number to minimise.
 
-    Unseen real footage costs 0, which is the least.
+    Args:
+        scores: What `scorecard` returned.
+
+    Returns:
+        The sum of its faults, less what is `excused`. Unseen real footage costs 0, which is the least.
+
+    Example:
+        >>> import dtzoo
+        >>> from dtzoo.metrics import cost, scorecard
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> model = dtzoo.create_model("lds").fit(video)
+        >>> frozen = model.edit(speed=0)
+        >>> cost(scorecard(model.synthesize(48), video)) < cost(scorecard(frozen.synthesize(48), video))
+        True
     """
     return max(sum(map(abs, faults(scores).values())) - scores.get("excused", 0), 0)
 

@@ -59,9 +59,22 @@ def scorecard(
     its own mean, late ÷ train.
 
     Args:
+        video: The synthesis, a video or a series.
+        train: The frames that the model was fitted to.
+        unseen: Later frames of the same clip.
         late: How many frames at the end of `video` count as late. By default, the second half.
         loop: Whether `video` is a loop, so that the step from its last frame to its first counts in `jump`.
         learned: Adds the score `learned`, of the late frames.
+
+    Returns:
+        The scores by name. The best `drift`, `patch`, `tear` and `learned` is 0. The ratios aim for 1.
+
+    Example:
+        >>> import dtzoo
+        >>> train, unseen = dtzoo.metrics.split(dtzoo.samples.water(40, size=(24, 32)).frames)
+        >>> scores = dtzoo.metrics.scorecard(train, train, unseen)  # A replay moves well, but is not new.
+        >>> round(scores["jump"], 2), round(scores["novelty"], 2)
+        (1.0, 0.0)
     """
     train = as_frames(train, "training clip", min_frames=2)
     video = matching(video, train, "synthesis", min_frames=2)
@@ -103,7 +116,22 @@ def _measure(
 
 
 def split(frames: Frames, train_share: float = 0.6, min_train: int = 2) -> tuple[Tensor, Tensor]:
-    """The first `train_share` of a clip to fit on, and the rest to keep unseen."""
+    """Cut a clip into a first part to fit on, and a rest to keep unseen.
+
+    Args:
+        frames: A video or a series.
+        train_share: The share of the frames in the first part.
+        min_train: Refuse a first part shorter than this, or than 4 frames.
+
+    Returns:
+        The two parts.
+
+    Example:
+        >>> import dtzoo
+        >>> train, unseen = dtzoo.metrics.split(dtzoo.samples.sine(250))
+        >>> len(train), len(unseen)
+        (150, 100)
+    """
     frames = as_frames(frames)
     cut, min_train = round(len(frames) * train_share), max(min_train, 4)
     if cut < min_train or len(frames) - cut < 2:

@@ -36,6 +36,17 @@ def read_motion(
         start: Frames to skip, or a time such as "5s". A T-pose that a converter added does not count.
         frames: The most frames to keep, or a time. By default, all.
         skeleton: The ASF file of an AMC file. By default it is found beside it: 07.asf for 07_01.amc.
+
+    Returns:
+        The clip, with a row for each frame and a column for each variable.
+
+    Example:
+        >>> import dtzoo
+        >>> from pathlib import Path
+        >>> _ = Path("tide.csv").write_text("time,height\\n0,1.5\\n0.5,1.75\\n1,1.25\\n")
+        >>> clip = dtzoo.read_motion("tide.csv")
+        >>> clip.frames.tolist(), clip.fps
+        ([[1.5], [1.75], [1.25]], 2.0)
     """
     found = existing(path)
     suffix, fps, metadata = _suffix(found), DEFAULT_FPS, Metadata()
@@ -79,6 +90,12 @@ def write_motion(path: PathLike, motion: Chunks, like: Like = None, fps: Positiv
         motion: A clip from `read_motion`, a series `(T, D)`, or an iterable of its chunks.
         like: The clip that supplies the skeleton or the names of the columns, and the rate.
         fps: Another rate at which to play the same frames.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.write_motion("wave.csv", dtzoo.samples.sine(50))
+        >>> dtzoo.read_motion("wave.csv").frames.shape
+        torch.Size([50, 2])
     """
     chunks, like = open_motion(motion, like)
     check_motion_output(path, like)
@@ -95,7 +112,19 @@ def write_motion(path: PathLike, motion: Chunks, like: Like = None, fps: Positiv
 
 
 def check_motion_output(path: PathLike, like: Clip | None = None) -> None:
-    """Refuse a path to which `write_motion` could not write frames such as those of `like`."""
+    """Refuse a path that `write_motion` would refuse, so that a command can fail before a long fit.
+
+    Args:
+        path: Where the series is to go. Nothing is written.
+        like: A clip like the one to write. BVH and AMC need one with a skeleton.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.mocap.check_motion_output("wave.csv")
+        >>> dtzoo.mocap.check_motion_output("wave.bvh")
+        Traceback (most recent call last):
+        dtzoo.base.errors.FileError: Cannot write 'wave.bvh': the series has no skeleton...
+    """
     target, metadata = expand(path), metadata_of(like)
     suffix = _suffix(target)
     check_writable(path)

@@ -64,16 +64,41 @@ class LinearModel(Model[Any]):
         return self.dynamics.advance(state, n_steps, generator)
 
     def reconstruct(self, frames: Frames) -> Tensor:
-        """`frames` as the model's states express them (eq. 2.14). The rest, noise included, is lost."""
+        """Denoise frames: keep what the model's states can express (eq. 2.14), and lose the rest.
+
+        Args:
+            frames: Frames of the shape that the model was fitted on.
+
+        Returns:
+            As many frames, in the dtype of the clip.
+
+        Example:
+            >>> import dtzoo
+            >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+            >>> model = dtzoo.create_model("lds").fit(video)
+            >>> dtzoo.metrics.psnr(model.reconstruct(video), video) > 30
+            True
+        """
         self._require_fitted()
         return self._frames_of(self._to_states(self._matching(frames, "clip")))
 
     @checked
     def encode(self, frames: Frames, tolerance: Tolerance = 0.05) -> bytes:
-        """`frames`, seen before or not, as compressed Kalman innovations.
+        """Compress frames, by storing only how each differs from the model's prediction of it.
 
         Args:
+            frames: Frames of the shape that the model was fitted on, seen before or not.
             tolerance: The RMS error that `decode` adds to `reconstruct`, as a share of the clip's variation.
+
+        Returns:
+            A code that only this model can `decode`.
+
+        Example:
+            >>> import dtzoo
+            >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+            >>> model = dtzoo.create_model("lds").fit(video)
+            >>> len(model.encode(video)) < video.nbytes / 10
+            True
         """
         self._require_fitted()
         step = tolerance * math.sqrt(12 * float(self.dynamics.variances.mean())) or 1.0
@@ -82,7 +107,21 @@ class LinearModel(Model[Any]):
 
     @checked
     def decode(self, code: bytes) -> Tensor:
-        """The frames behind what `encode` of this model returned."""
+        """Turn a code back into frames.
+
+        Args:
+            code: What `encode` of this model returned.
+
+        Returns:
+            The frames, in the dtype of the clip.
+
+        Example:
+            >>> import dtzoo
+            >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+            >>> model = dtzoo.create_model("lds").fit(video)
+            >>> dtzoo.metrics.psnr(model.decode(model.encode(video)), video) > 30
+            True
+        """
         self._require_fitted()
         innovations, step = bitstream.unpack(code, len(self.state_weights))
         return self._frames_of(self._coder(step).decode(innovations.to(self.device)))

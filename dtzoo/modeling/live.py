@@ -12,7 +12,21 @@ from dtzoo.ops.noise import seeded
 
 
 class Live:
-    """One endless sequence of a fitted model, made on demand so that an edit reaches the very next frame."""
+    """One endless sequence of a fitted model, made on demand so that an edit reaches the very next frame.
+
+    Args:
+        model: A fitted model. It is not changed.
+        seed: Picks the sequence.
+
+    Example:
+        >>> import dtzoo
+        >>> from dtzoo.modeling.live import Live
+        >>> live = Live(dtzoo.create_model("lds").fit(dtzoo.samples.sine()))
+        >>> forwards = live.advance(10)
+        >>> live.edit({"speed": -1})
+        >>> live.advance(5).shape
+        torch.Size([5, 2])
+    """
 
     def __init__(self, model: Model[Any], seed: int = 0) -> None:
         model._require_fitted()

@@ -201,14 +201,26 @@ class Model(Learned, ABC, Generic[State]):
         seed: Seed = 0,
         common_unit: bool = False,
     ) -> Self:
-        """Learn from a video or a series, on the model's device, and return the model.
+        """Learn from a video or a series, on the model's device.
 
         A picture that is held on screen for a while counts once.
 
         Args:
+            frames: A video `(T, C, H, W)`, uint8 or float in [0, 1], or a float series `(T, D)`.
+            fps: The clip's frame rate, which the model keeps for writing files.
+            monitor: Receives progress reports, and may cancel the fit or let it resume.
             seed: One seed gives one model. A fit that draws no random numbers is the same for every seed.
             common_unit: The variables of a series share a unit, as a skeleton's angles do, so one that moves
                 more matters more. By default all matter alike, whatever their units and offsets.
+
+        Returns:
+            The model itself.
+
+        Example:
+            >>> import dtzoo
+            >>> clip = dtzoo.samples.water(24, size=(24, 32))
+            >>> dtzoo.create_model("lds").fit(clip.frames, fps=clip.fps).frame_shape
+            (3, 24, 32)
         """
         clip = self._accept(frames)
         self._take_layout(clip, fps, common_unit)
@@ -232,7 +244,25 @@ class Model(Learned, ABC, Generic[State]):
         mask: Frames | None = None,
         history: Frames | None = None,
     ) -> Tensor:
-        """`n_frames` new frames, on the model's device. The options are those of `stream`."""
+        """Make new frames, all in memory at once.
+
+        Args:
+            n_frames: How many.
+            seed: Picks the sequence. A longer one starts with the same frames, unless it is a loop.
+            loop: Make the last frame flow into the first.
+            mask: An image of any size. The video is frozen where it is black.
+            history: Frames to continue from, instead of starting anew.
+
+        Returns:
+            The frames, in the layout and dtype of the clip, on the model's device.
+
+        Example:
+            >>> import dtzoo
+            >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+            >>> model = dtzoo.create_model("lds").fit(video)
+            >>> model.synthesize(100, seed=1)[:10].equal(model.synthesize(10, seed=1))
+            True
+        """
         chunks = self.stream(seed, n_frames=n_frames, loop=loop, mask=mask, history=history)
         return self._gather(chunks, n_frames)
 
@@ -248,15 +278,24 @@ class Model(Learned, ABC, Generic[State]):
         mask: Frames | None = None,
         history: Frames | None = None,
     ) -> Iterator[Tensor]:
-        """Chunks of new frames, in constant memory.
+        """Make new frames a few at a time, so that memory does not grow with their number.
 
         Args:
-            seed: One seed gives one sequence, whatever `chunk_size` and `n_frames` are.
+            seed: Picks the sequence. `chunk_size` never changes it, and `n_frames` changes only a loop.
             chunk_size: Frames in each chunk. By default, as many as are made at once.
             n_frames: Frames in all. By default there is no end.
             loop: Make the last of the `n_frames` flow into the first.
             mask: An image of any size. The video is frozen where it is black.
             history: Frames to continue from, instead of starting anew.
+
+        Returns:
+            Chunks of the frames that `synthesize` would make.
+
+        Example:
+            >>> import dtzoo
+            >>> model = dtzoo.create_model("lds").fit(dtzoo.samples.sine())
+            >>> [len(chunk) for chunk in model.stream(chunk_size=16, n_frames=40)]
+            [16, 16, 8]
         """
         self._require_fitted()
         generator = seeded(seed)
@@ -278,7 +317,22 @@ class Model(Learned, ABC, Generic[State]):
     @isolated
     @checked
     def predict(self, history: Frames, n_frames: Count) -> Tensor:
-        """The noise-free continuation of `history`."""
+        """Continue a sequence without drawing any noise.
+
+        Args:
+            history: One or more frames of the shape that the model was fitted on.
+            n_frames: How many frames to predict.
+
+        Returns:
+            The frames that follow `history`.
+
+        Example:
+            >>> import dtzoo
+            >>> wave = dtzoo.samples.sine(200)
+            >>> model = dtzoo.create_model("phase_space").fit(wave[:190])
+            >>> model.predict(wave[:190], 10).allclose(wave[190:], atol=0.05)
+            True
+        """
         self._require_fitted()
         return self._gather(self._run(self._observe(self._matching(history)), None, n_frames), n_frames)
 
@@ -288,7 +342,22 @@ class Model(Learned, ABC, Generic[State]):
 
     @isolated
     def edit(self, **controls: Any) -> Self:
-        """A new model with `controls` applied. It shares all unchanged tensors with this one."""
+        """Change how a fitted model plays, without fitting it again.
+
+        Args:
+            **controls: Values for any of `controls()`, such as `speed=0.5`.
+
+        Returns:
+            A new model. It shares all unchanged tensors with this one, which stays as it was.
+
+        Example:
+            >>> import dtzoo
+            >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+            >>> model = dtzoo.create_model("lds").fit(video)
+            >>> frames = model.edit(speed=0).synthesize(10)
+            >>> frames[0].equal(frames[-1])
+            True
+        """
         self.check_controls(controls)
         self._require_fitted()
         shared = {id(tensor): tensor for tensor in (*self.buffers(), *self.parameters())}
@@ -298,7 +367,17 @@ class Model(Learned, ABC, Generic[State]):
         return edited
 
     def save(self, path: PathLike) -> None:
-        """Write a checkpoint for `dtzoo.load`."""
+        """Write a checkpoint: one file from which `dtzoo.load` makes the same model.
+
+        Args:
+            path: The file, usually `NAME.safetensors`.
+
+        Example:
+            >>> import dtzoo
+            >>> dtzoo.create_model("lds").fit(dtzoo.samples.sine()).save("wave.safetensors")
+            >>> dtzoo.load("wave.safetensors").name
+            'lds'
+        """
         self._require_fitted()
         header = {
             "model": self.name,

@@ -24,7 +24,24 @@ _CLASSES: dict[str, type[Model[Any]]] = {}
 
 
 def register_model(name: str) -> Callable[[type[M]], type[M]]:
-    """Class decorator: list a model under `name`, and check and record its constructor's arguments."""
+    """List a model class under a name, and check and record its constructor's arguments.
+
+    Args:
+        name: What `create_model` and `model=` will call it.
+
+    Returns:
+        A decorator for a subclass of `Model`.
+
+    Example:
+        >>> import dtzoo
+        >>> from dtzoo.models.lds import LDS
+        >>> @dtzoo.register_model("small_lds")
+        ... class SmallLDS(LDS):
+        ...     def __init__(self, n_states: int = 3) -> None:
+        ...         super().__init__(n_states=n_states)
+        >>> dtzoo.create_model("small_lds").arguments
+        {'n_states': 3}
+    """
 
     def register(cls: type[M]) -> type[M]:
         construct = cls.__init__
@@ -58,6 +75,14 @@ def list_models(
         series: Learn a series `(T, D)` as well as a video.
         loops: Synthesize with `loop=True`.
         editing: Take at least one control in `edit`.
+
+    Returns:
+        The names, in alphabetical order.
+
+    Example:
+        >>> import dtzoo
+        >>> "lds" in dtzoo.list_models()
+        True
     """
     return [
         name
@@ -69,7 +94,19 @@ def list_models(
 
 
 def model_class(name: str) -> type[Model[Any]]:
-    """The class registered under `name`."""
+    """Look up the class of a model, to ask what it can do without making one.
+
+    Args:
+        name: One of `list_models()`.
+
+    Returns:
+        The subclass of `Model`.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.models.model_class("quilt").takes_series
+        False
+    """
     if name not in list_models():
         raise OptionError(unknown("model", name, list_models()))
     if name not in _CLASSES:
@@ -78,12 +115,40 @@ def model_class(name: str) -> type[Model[Any]]:
 
 
 def create_model(name: str, /, **arguments: Any) -> Model[Any]:
-    """A new model. `arguments` go to its constructor, which refuses any that it does not know."""
+    """Make a model that has not learned anything yet.
+
+    Args:
+        name: One of `list_models()`.
+        **arguments: The model's options. It refuses any that it does not know.
+
+    Returns:
+        The model, on the CPU. Call its `fit` next.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.create_model("lds", n_states=20).arguments["n_states"]
+        20
+    """
     return model_class(name)(**arguments)
 
 
 def load(path: PathLike, device: str | torch.device = "cpu") -> Model[Any]:
-    """The model in a checkpoint that `Model.save` wrote."""
+    """Open a checkpoint.
+
+    Args:
+        path: A file that `Model.save` or `dtzoo train` wrote.
+        device: Where to put the model: "cpu", "cuda", "cuda:N", or "auto" for CUDA where there is one.
+
+    Returns:
+        The fitted model.
+
+    Example:
+        >>> import dtzoo
+        >>> model = dtzoo.create_model("lds").fit(dtzoo.samples.sine())
+        >>> model.save("wave.safetensors")
+        >>> dtzoo.load("wave.safetensors").synthesize(10).equal(model.synthesize(10))
+        True
+    """
     target = resolve_device(device)
     header, tensors = read_archive(path, "checkpoint")
     try:

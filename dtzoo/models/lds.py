@@ -62,7 +62,21 @@ class LDS(LinearModel):
         return {**arguments, "start": "first", "compact": False} if cls.name == "lds" else arguments, tensors
 
     def fit_batch(self, clips: Frames | Sequence[Frames], fps: float = DEFAULT_FPS) -> list[Self]:
-        """One new model with these arguments for each of `clips`, through one batched decomposition."""
+        """Fit several clips at once, through one batched decomposition. This model stays as it is.
+
+        Args:
+            clips: Videos or series of one shape and dtype.
+            fps: Their frame rate.
+
+        Returns:
+            A new model with this one's arguments for each clip.
+
+        Example:
+            >>> import dtzoo
+            >>> clips = [dtzoo.samples.sine(period=period) for period in (20, 30)]
+            >>> [model.is_fitted for model in dtzoo.create_model("lds").fit_batch(clips)]
+            [True, True]
+        """
         accepted = [self._accept(clip) for clip in clips]
         if len({(clip.shape, clip.dtype) for clip in accepted}) != 1:
             raise DataError(

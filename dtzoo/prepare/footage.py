@@ -25,9 +25,24 @@ _MEMORY = 100  # A look that comes back within this many frames is a flash, not 
 
 @checked
 def check_footage(frames: Frames, start: Index = 0, camera: bool = True) -> None:
-    """Issue a `DtzooWarning` for scene cuts, for fades and, with `camera`, for a moving camera.
+    """Warn of scene cuts, fades and a moving camera.
 
-    Each names the frames, counting the first of `frames` as `start`, and the options that avoid them.
+    Each `DtzooWarning` names the frames, and the options that avoid them.
+
+    Args:
+        frames: A video.
+        start: The number that the warnings give to the first of `frames`.
+        camera: Whether to look for a moving camera too.
+
+    Example:
+        >>> import dtzoo
+        >>> import torch
+        >>> import warnings
+        >>> scenes = [make(20, (48, 64)).frames for make in (dtzoo.samples.water, dtzoo.samples.fire)]
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     dtzoo.io.check_footage(torch.cat(scenes))
+        >>> "cut" in str(caught[0].message)
+        True
     """
     frames = as_frames(frames)
     if frames.ndim != 4 or len(frames) < _FEWEST_FRAMES:

@@ -22,7 +22,7 @@ def distances(
     others: Inputs | None = None,
     device: str | torch.device | None = None,
 ) -> Tensor:
-    """The distances, not their squares, between all pairs of `clips`, as float64 `(N, N)`.
+    """How far apart clips are, by the way that they move.
 
     Args:
         clips: Videos `(T, C, H, W)` or `(T, H, W)`, series `(T, D)` or fitted `lds` models, in a list or
@@ -32,10 +32,21 @@ def distances(
             baseline: `mean_frame`.
         n_states: States of the model fitted to each clip. By default 20, or half the frames of the shortest
             clip if that is less. A fitted model keeps its own.
-        horizon: The observability matrix holds the powers 0 to `horizon` − 1. `None` is the infinite horizon.
+        horizon: How many frames of each model's future are compared. `None` is the infinite horizon.
         basis: Principal or independent components. Both span one space, so only `geodesic` tells them apart.
         others: Compare `clips` with these M instead of with each other, for a result `(N, M)`.
         device: Where to compute, and to leave the result. By default, where the first clip is.
+
+    Returns:
+        The distances, not their squares, between all pairs, as float64 `(N, N)`.
+
+    Example:
+        >>> import dtzoo
+        >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
+        >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
+        >>> apart = dtzoo.recognition.distances(clips, metric="spectrum")
+        >>> bool(apart[0, 1] < apart[0, 2])  # Water is nearer to water than to fire.
+        True
     """
     items = as_items(clips)
     other_items = [] if others is None else as_items(others, frame_shape(items[0]))
@@ -49,9 +60,22 @@ def distances(
 def principal_angles(
     first: Input, second: Input, n_states: Count | None = None, horizon: Count | None = THESIS_ORDER
 ) -> Tensor:
-    """The angles in radians, ascending, between the observability spaces of two clips or fitted models.
+    """The angles between the observability spaces of two clips: the futures that their models can make.
 
-    There are as many as the smaller space has dimensions. The options are those of `distances`.
+    Args:
+        first: A clip or a fitted `lds` model.
+        second: Another, with frames of the same shape.
+        n_states: As for `distances`.
+        horizon: As for `distances`.
+
+    Returns:
+        Radians, ascending. There are as many as the smaller space has dimensions.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> dtzoo.recognition.principal_angles(video, video, n_states=3).round(decimals=3).tolist()
+        [0.0, 0.0, 0.0]
     """
     items = as_items([first, second])
     both = Method("martin", n_states, horizon, "pca").suited_to(items).describe(items, items[0].device)

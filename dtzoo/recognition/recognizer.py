@@ -64,7 +64,9 @@ class Recognizer:
     Args:
         method: A metric of `distances`, or `langevin`, which chooses the class whose Langevin density gives
             the clip's basis the greatest likelihood (eq. 3.8 of Doretto 2002).
-        n_states: As for `distances`, like `horizon` and `basis`.
+        n_states: As for `distances`.
+        horizon: As for `distances`.
+        basis: As for `distances`.
         device: Where to compute and to keep the index. By default, where the first clip is.
 
     Attributes:
@@ -95,7 +97,23 @@ class Recognizer:
 
     @checked
     def fit(self, clips: Inputs, labels: Labels, names: Labels | None = None) -> Self:
-        """Index `clips` under `labels`, which are strings or numbers. `names` default to the positions."""
+        """Build an index of labelled clips, in place of any earlier one.
+
+        Args:
+            clips: As for `distances`.
+            labels: A string or a number for each clip.
+            names: What `query` calls each clip. By default, its position.
+
+        Returns:
+            The recognizer itself.
+
+        Example:
+            >>> import dtzoo
+            >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
+            >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
+            >>> dtzoo.recognition.Recognizer().fit(clips, ["water", "water", "fire", "fire"]).names
+            ['0', '1', '2', '3']
+        """
         items = as_items(clips)
         labels = _one_each(labels, len(items), "labels")
         names = _one_each(range(len(items)) if names is None else names, len(items), "names")
@@ -106,22 +124,62 @@ class Recognizer:
         return self
 
     def predict(self, clips: Inputs) -> list[Label]:
-        """The label for each of `clips`."""
+        """Classify clips.
+
+        Args:
+            clips: Clips whose frames have the shape of the indexed ones.
+
+        Returns:
+            A label for each.
+
+        Example:
+            >>> import dtzoo
+            >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
+            >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
+            >>> dtzoo.recognition.Recognizer().fit(clips[::2], ["water", "fire"]).predict(clips[1::2])
+            ['water', 'fire']
+        """
         found, _, labels = self._search(clips)
         return [labels[index] for index in found.argmin(1).tolist()]
 
     @checked
     def query(self, clip: Input, n_matches: Count = 5) -> list[Match]:
-        """The indexed clips nearest to `clip`, nearest first.
+        """Find the indexed clips that are nearest to a clip.
 
         For `langevin` they are classes, and the log-likelihood ratio of U to V is (d_V² − d_U²) / 2.
+
+        Args:
+            clip: A clip whose frames have the shape of the indexed ones.
+            n_matches: The most matches to return.
+
+        Returns:
+            The matches, nearest first.
+
+        Example:
+            >>> import dtzoo
+            >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
+            >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
+            >>> recognizer = dtzoo.recognition.Recognizer().fit(clips[::2], ["water", "fire"])
+            >>> [match.label for match in recognizer.query(clips[3])]
+            ['fire', 'water']
         """
         found, names, labels = self._search([clip])
         matches = map(Match, names, labels, found[0].tolist())
         return sorted(matches, key=lambda match: match.distance)[:n_matches]
 
     def leave_one_out(self) -> Evaluation:
-        """Classify each indexed clip by all the others, as in Table 3.1 of the thesis."""
+        """Classify each indexed clip by all the others, as in Table 3.1 of the thesis.
+
+        Returns:
+            The true and the predicted labels, with their `accuracy` and `confusion`.
+
+        Example:
+            >>> import dtzoo
+            >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
+            >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
+            >>> dtzoo.recognition.Recognizer().fit(clips, [0, 0, 1, 1]).leave_one_out().accuracy
+            1.0
+        """
         self._require_fitted()
         if len(self.labels) < 2:
             raise DataError("Leave-one-out needs at least two clips. Index more.")
@@ -133,14 +191,38 @@ class Recognizer:
         return Evaluation(list(self.labels), [labels[index] for index in found.argmin(1).tolist()])
 
     def save(self, path: PathLike) -> None:
-        """Write the index for `Recognizer.load`. It holds features, not the clips."""
+        """Write the index for `Recognizer.load`. It holds features, not the clips.
+
+        Args:
+            path: The file, usually `NAME.safetensors`.
+
+        Example:
+            >>> import dtzoo
+            >>> clips = [dtzoo.samples.sine(period=period) for period in (20, 30)]
+            >>> dtzoo.recognition.Recognizer("martin").fit(clips, ["fast", "slow"]).save("index.safetensors")
+        """
         self._require_fitted()
         header = {"labels": self.labels, "names": self.names, "shape": self.frame_shape}
         write_archive(path, _KIND, {"method": asdict(self._method), **header}, self._features)
 
     @classmethod
     def load(cls, path: PathLike, device: str | torch.device = "cpu") -> Self:
-        """The recognizer that `save` wrote."""
+        """Open an index.
+
+        Args:
+            path: A file that `save` or `dtzoo recognize` wrote.
+            device: Where to keep the index, and to compute.
+
+        Returns:
+            The fitted recognizer.
+
+        Example:
+            >>> import dtzoo
+            >>> clips = [dtzoo.samples.sine(period=period) for period in (20, 30)]
+            >>> dtzoo.recognition.Recognizer("martin").fit(clips, ["fast", "slow"]).save("index.safetensors")
+            >>> dtzoo.recognition.Recognizer.load("index.safetensors").labels
+            ['fast', 'slow']
+        """
         header, features = read_archive(path, _KIND)
         try:
             settings = dict(header["method"])

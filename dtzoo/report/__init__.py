@@ -16,11 +16,24 @@ __all__ = ["write_report"]
 
 @checked
 def write_report(sweep: PathLike, output: PathLike | None = None, video_frames: Index = 100) -> Summary:
-    """Report on every job under the folder `sweep`, and return what the report is made from.
+    """Write report.html, report.md and the CSV files for a sweep of `dtzoo evaluate`.
 
     Args:
+        sweep: A folder that holds jobs, at any depth.
         output: The folder to write to. By default, `sweep`.
         video_frames: The length of each video in the page. 0 leaves them out.
+
+    Returns:
+        The figures that the report is made from.
+
+    Example:
+        >>> import dtzoo
+        >>> from pathlib import Path
+        >>> Path("sweep/0").mkdir(parents=True)  # A sweep whose only job has not started.
+        >>> _ = Path("sweep/0/run.json").write_text('{"status": "unstarted"}')
+        >>> summary = dtzoo.report.write_report("sweep")
+        >>> Path("sweep/report.html").exists()
+        True
     """
     summary = Summary(read_runs(existing(sweep)))
     folder = expand(output or sweep)

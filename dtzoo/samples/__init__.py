@@ -36,7 +36,20 @@ SAMPLES: dict[str, Callable[..., Clip | Tensor]] = {
 
 
 def make_sample(name: str, n_frames: int | None = None) -> Clip:
-    """The sample called `name`, at its own length unless `n_frames` is given."""
+    """Generate a built-in clip by its name, as `data.sample` does.
+
+    Args:
+        name: A key of `SAMPLES`, such as "water" or "sine".
+        n_frames: The length. By default, the sample's own.
+
+    Returns:
+        The video or series.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.make_sample("fire", 2).frames.shape
+        torch.Size([2, 3, 180, 320])
+    """
     if name not in SAMPLES:
         raise OptionError(unknown("sample", name, SAMPLES))
     sample = SAMPLES[name](n_frames) if n_frames else SAMPLES[name]()

@@ -15,7 +15,21 @@ _TREMOR, _SWAY = 1.5, 14.0  # Frames over which the hand trembles, and the body 
 
 @checked
 def handheld(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Seed = 0) -> Clip:
-    """Waves behind rocks, through a camera that shakes, drifts, turns, zooms and changes its exposure."""
+    """Waves behind rocks, through a camera that shakes, drifts, turns, zooms and changes its exposure.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks another take of the same kind of scene.
+
+    Returns:
+        A clip of uint8 colour frames.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.handheld(4, size=(36, 64)).frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     generator = seeded(seed)
     scene = water(n_frames, (round(_MARGIN * size[0]), round(_MARGIN * size[1])), seed).frames
     rocks, cover = _rocks(scene.shape[2], scene.shape[3], generator)

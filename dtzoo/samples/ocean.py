@@ -18,7 +18,21 @@ _HORIZON = 0.2  # Its distance from the top, as a share of the frame's height.
 
 @checked
 def water(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Seed = 0) -> Clip:
-    """A sum of deep-water waves that reflect the sky, seen in perspective."""
+    """A sum of deep-water waves that reflect the sky, seen in perspective.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks another take of the same kind of scene.
+
+    Returns:
+        A clip of uint8 colour frames.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.water(4, size=(36, 64)).frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     height, width = size
     down = (torch.arange(height)[:, None] + 0.5) / height - _HORIZON
     across = (torch.arange(width) + 0.5 - width / 2) / height

@@ -34,13 +34,41 @@ class Scene(NamedTuple):
 
 @checked
 def snow(n_frames: Count = 120, size: tuple[Count, Count] = (180, 320), seed: Seed = 0) -> Clip:
-    """Snow that falls over wooded hills at dusk. `snow_scene` gives its tracks too."""
+    """Snow that falls over wooded hills at dusk. `snow_scene` gives its tracks too.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks another take of the same kind of scene.
+
+    Returns:
+        A clip of uint8 colour frames.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.snow(4, size=(36, 64)).frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     return snow_scene(n_frames, size, seed).clip
 
 
 @checked
 def birds(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Seed = 0) -> Clip:
-    """Birds that flap across a cloudy sky. `birds_scene` gives their tracks too."""
+    """Birds that flap across a cloudy sky. `birds_scene` gives their tracks too.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks another take of the same kind of scene.
+
+    Returns:
+        A clip of uint8 colour frames.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.birds(4, size=(36, 64)).frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     return birds_scene(n_frames, size, seed).clip
 
 
@@ -52,7 +80,23 @@ def snow_scene(
     spacing: Count = 22,
     noise: NonNegative = 0.015,
 ) -> Scene:
-    """Flakes about `spacing` pixels apart that enter at the top. Near ones are larger and faster."""
+    """Flakes about `spacing` pixels apart that enter at the top. Near ones are larger and faster.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks other flakes.
+        spacing: The usual distance between flakes, in pixels.
+        noise: The standard deviation of the camera's noise, where white is 1.
+
+    Returns:
+        The `clip`, and the true `position` of each `particle` in each `frame`.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.snow_scene(4, size=(36, 64)).clip.frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     generator, (height, width) = seeded(seed), size
     lead = height + 2 * _RADIUS  # Frames in which the slowest flake crosses.
     count = max(round(2.2 * (width + 40) / spacing**2 * (n_frames + lead)), 1)
@@ -75,7 +119,23 @@ def birds_scene(
     spacing: Count = 60,
     noise: NonNegative = 0.008,
 ) -> Scene:
-    """Birds about `spacing` pixels apart that enter on the left, and beat their wings every 12 frames."""
+    """Birds about `spacing` pixels apart that enter on the left, and beat their wings every 12 frames.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks other birds.
+        spacing: The usual distance between birds, in pixels.
+        noise: The standard deviation of the camera's noise, where white is 1.
+
+    Returns:
+        The `clip`, and the true `position` of each `particle` in each `frame`.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.birds_scene(4, size=(36, 64)).clip.frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     generator, (height, width) = seeded(seed), size
     lead = width + 2 * _RADIUS
     count = max(round(1.8 * height / spacing**2 * (n_frames + lead)), 1)

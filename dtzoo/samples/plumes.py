@@ -16,7 +16,21 @@ _VOLUME = 64  # Voxels along each side of the periodic noise.
 
 @checked
 def fire(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Seed = 0) -> Clip:
-    """A bed of flames at night."""
+    """A bed of flames at night.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks another take of the same kind of scene.
+
+    Returns:
+        A clip of uint8 colour frames.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.fire(4, size=(36, 64)).frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     x, y = _grid(size)
     fuel = torch.exp(-((x / 0.62) ** 4))
     glow = rgb(0.2, 0.05, 0.02) * torch.exp(-2 * x**2 - 3 * y**2) + 0.025
@@ -32,7 +46,21 @@ def fire(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Se
 
 @checked
 def smoke(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Seed = 0) -> Clip:
-    """A column of smoke that widens as it climbs."""
+    """A column of smoke that widens as it climbs.
+
+    Args:
+        n_frames: The length.
+        size: The height and width.
+        seed: Picks another take of the same kind of scene.
+
+    Returns:
+        A clip of uint8 colour frames.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.samples.smoke(4, size=(36, 64)).frames.shape
+        torch.Size([4, 3, 36, 64])
+    """
     x, y = _grid(size)
     sky = rgb(0.05, 0.07, 0.12) * (1.6 - y)
     tint = rgb(0.86, 0.88, 0.93)

@@ -11,7 +11,22 @@ from dtzoo.base.frames import to_uint8
 def drifting_blobs(
     n_frames: int = 40, channels: int = 3, size: tuple[int, int] = (22, 30), seed: int = 0
 ) -> Tensor:
-    """Bright blobs that fall over a faint wave, as uint8: something for every kind of model to learn."""
+    """A tiny video of bright blobs that fall over a faint wave: something for every kind of model to learn.
+
+    Args:
+        n_frames: The length.
+        channels: 1 for grey, or 3 for colour.
+        size: The height and width.
+        seed: Picks the blobs and the noise.
+
+    Returns:
+        uint8 `(T, C, H, W)`.
+
+    Example:
+        >>> from dtzoo.testing import drifting_blobs
+        >>> drifting_blobs(10, channels=1).shape
+        torch.Size([10, 1, 22, 30])
+    """
     generator = torch.Generator().manual_seed(seed)
     height, width = size
     t = torch.arange(n_frames).view(-1, 1, 1, 1)
@@ -25,7 +40,20 @@ def drifting_blobs(
 
 
 def noisy_cycles(n_frames: int = 80, seed: int = 0) -> Tensor:
-    """A float32 series of four variables with different scales and offsets."""
+    """A series of four waves with different scales and offsets.
+
+    Args:
+        n_frames: The length.
+        seed: Picks the noise.
+
+    Returns:
+        float32 `(T, 4)`.
+
+    Example:
+        >>> from dtzoo.testing import noisy_cycles
+        >>> noisy_cycles(10).shape
+        torch.Size([10, 4])
+    """
     generator = torch.Generator().manual_seed(seed)
     phase = torch.arange(n_frames)[:, None] * 2 * math.pi / 17.3
     waves = torch.sin(phase * torch.tensor([1, 1, 2, 3]) + torch.tensor([0.0, 1.5, 0.4, 2.0]))

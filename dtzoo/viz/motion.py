@@ -22,12 +22,21 @@ _CHUNK_FRAMES = 16
 def render_motion(
     motion: Chunks, like: Like = None, size: tuple[Side, Side] = (360, 480)
 ) -> Iterator[Tensor]:
-    """Chunks `(T, 3, H, W)` of uint8 video: a stick figure, or scrolling curves if there is no skeleton.
+    """Draw a series as a video: a stick figure, or scrolling curves if there is no skeleton.
 
     Args:
         motion: A clip from `read_motion`, a series `(T, D)`, or its chunks, which may be endless.
         like: The clip that supplies the skeleton or the names of the columns.
         size: The height and width in pixels.
+
+    Returns:
+        Chunks `(T, 3, H, W)` of uint8 video, for `write_video`.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.write_video("wave.mp4", dtzoo.io.render_motion(dtzoo.samples.sine(3)))
+        >>> dtzoo.read_video("wave.mp4").frames.shape
+        torch.Size([3, 3, 360, 480])
     """
     chunks, like = open_motion(motion, like)
     metadata = metadata_of(like)

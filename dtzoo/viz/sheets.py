@@ -11,7 +11,22 @@ _GAP = 4
 
 
 def contact_sheet(video: Tensor, original: Tensor, n_columns: int = 6) -> Tensor:
-    """A uint8 image: a row of the original's frames, then one of early and one of late synthesized frames."""
+    """Lay out frames of a clip and of its synthesis side by side, to judge them by eye.
+
+    Args:
+        video: The synthesis.
+        original: The clip that it was learned from.
+        n_columns: Frames in each row.
+
+    Returns:
+        A uint8 image with three rows: the original, early synthesized frames, and late ones.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> model = dtzoo.create_model("lds").fit(video)
+        >>> dtzoo.io.write_image("sheet.png", dtzoo.metrics.contact_sheet(model.synthesize(48), video))
+    """
     half = max(len(video) // 2, 1)
     rows = [original, video[:half], video[-half:]]
     picks = [row[torch.linspace(0, len(row) - 1, n_columns).long()] for row in rows]
@@ -19,9 +34,20 @@ def contact_sheet(video: Tensor, original: Tensor, n_columns: int = 6) -> Tensor
 
 
 def space_time_slices(video: Tensor, original: Tensor) -> Tensor:
-    """A uint8 image with time running right: the original's busiest row and column, and below the video's.
+    """Show one row and one column of pixels over time. Cuts appear as vertical edges, freezing as stripes.
 
-    The video's last frames are shown. Cuts appear as vertical edges, and freezing as horizontal stripes.
+    Args:
+        video: The synthesis. Its last frames are shown.
+        original: The clip that it was learned from. Its busiest row and column are taken.
+
+    Returns:
+        A uint8 image with time running right: the original's slices, and beside them the synthesis's.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> model = dtzoo.create_model("lds").fit(video)
+        >>> dtzoo.io.write_image("slices.png", dtzoo.metrics.space_time_slices(model.synthesize(48), video))
     """
     n_frames = min(len(video), len(original))
     activity = original[:: max(len(original) // 32, 1)].float().std(0, correction=0).mean(0)

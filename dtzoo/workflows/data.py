@@ -31,15 +31,31 @@ def read_data(
     device: str | torch.device = "cpu",
     monitor: Progress | None = None,
 ) -> Clip:
-    """A video or a series from `path`, or the built-in `sample`, ready to be learned.
+    """Read a video or a series, or generate a sample, and prepare it for learning as the commands do.
 
-    A video loses its held frames, and cuts or fades in it draw a warning. The options that are not listed
-    here are those of `read_video` and `read_motion`.
+    A picture that is held on screen counts once, and cuts or fades draw a warning.
 
     Args:
+        path: A file or a folder of frames.
+        sample: In place of `path`, the name of a built-in sample.
+        size: As for `read_video`.
+        gray: Whether to keep only the brightness.
+        start: The first frame to read, or a time such as "5s".
+        frames: The most frames to read, or a time. By default, all.
+        crop: `(top, left, height, width)`, cut out before resizing.
+        skeleton: The ASF file of an AMC file.
         steady: Whether to lock the background. With "auto" that happens if the camera moves. Where it travels
             too far, only the steadiest stretch is kept.
-        device: Where the steadying runs. The clip comes back on the CPU.
+        device: Where the steadying runs.
+        monitor: Receives progress reports.
+
+    Returns:
+        The clip, on the CPU.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.workflows.read_data(sample="fire", frames=4, size=32, gray=True).frames.shape
+        torch.Size([4, 1, 18, 32])
     """
     if bool(path) == bool(sample):
         raise OptionError("Name one clip: data.path=FILE, or a built-in one such as data.sample=water.")

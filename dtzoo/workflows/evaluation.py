@@ -35,15 +35,20 @@ class Protocol(Settings):
     """How a model is evaluated. The defaults are the standard protocol of conf/evaluate.yaml.
 
     Attributes:
-        train_share, train_frames: Limits on the first part of the clip, which the model is fitted to. With
-            neither, it is 60%.
+        train_share: The model is fitted to at most this share of the clip, from its start.
+        train_frames: And to at most this many frames. With neither limit, it is 60%.
         history: How many of the clip's first frames the synthesis continues. `train` is all that the model
             was fitted to. Without it, the model chooses its own start.
         frames: How many frames to synthesize.
         measure: What to report beside the scorecard. `error` compares the synthesis with the clip frame by
             frame, and `compression` counts the bytes of a linear model.
-        learned, learned_weights: Whether to add the learned score, and the folder of its weights. By default
-            they come from the model hub.
+        seed: For the fit and the synthesis.
+        horizons: How many frames ahead the errors of prediction are measured.
+        objective: What a sweeper minimises: the scorecard's `cost`, or the `mse` of prediction.
+        learned: Whether to add the learned score.
+        learned_weights: The folder of its weights. By default they come from the model hub.
+        pictures: Whether to write a contact sheet, space-time slices and a video.
+        curves: For a linear model, whether to plot the error against states and against training length.
     """
 
     train_share: float | None = Field(default=None, gt=0, le=1)
@@ -90,9 +95,25 @@ def evaluate(
     folder: PathLike | None = None,
     monitor: Monitor | None = None,
 ) -> dict[str, Any]:
-    """Fit `model`, and return its scores and times. `folder` gets them as metrics.json, with pictures.
+    """Fit a model on the first part of a clip and score it against the rest, as `dtzoo evaluate` does.
 
-    Without unseen frames, the results have no `novelty`, `unseen_scores` or `held_out`.
+    Args:
+        model: The model to fit.
+        clip: A video or a series.
+        protocol: Which frames to fit, and what to measure. By default, the standard protocol.
+        folder: Where to write metrics.json and the pictures. By default nothing is written.
+        monitor: Receives progress reports.
+
+    Returns:
+        The scores and times, as in metrics.json. Without unseen frames there is no `novelty`,
+            `unseen_scores` or `held_out`.
+
+    Example:
+        >>> import dtzoo
+        >>> clip = dtzoo.samples.make_sample("sine")
+        >>> results = dtzoo.workflows.evaluate(dtzoo.create_model("lds"), clip)
+        >>> "novelty" in results["scores"]
+        True
     """
     protocol, device = protocol or Protocol(), model.device
     seconds: dict[str, float] = {}

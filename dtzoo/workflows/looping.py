@@ -59,19 +59,34 @@ def make_loop(
     device: str | torch.device = "auto",
     monitor: Monitor | None = None,
 ) -> Loop:
-    """Make a seamless loop of the video at `path`, with its sound.
+    """Make a seamless loop of a video, with its sound, as `dtzoo loop` does.
 
     Args:
+        path: A video file, or a folder of frames.
         output: By default NAME-loop, beside the clip and in its format. That never replaces a file.
-        seconds, frames: The length of the loop. By default, the longest that plays the clip once.
+        seconds: The length of the loop. By default, the longest that plays the clip once.
+        frames: In place of `seconds`, the length in frames.
         size: `(height, width)`, or the length of the longer side. By default the clip's own.
-        start, stop: Use only the frames from `start` up to `stop`.
+        start: The first frame to use.
+        stop: The frame to stop before.
         crop: `(top, left, height, width)` on the first of those frames.
         mask: An image over that frame or crop, black where the loop is frozen. "auto" freezes what does not
             really move.
         steady: As in `read_data`.
         mute: Leave out the sound.
         seed: Varies a loop that is longer than the clip.
+        device: Where to compute. "auto" takes CUDA where there is one.
+        monitor: Receives progress reports.
+
+    Returns:
+        What was written: `path`, `frames`, `fps`, `size`, the clip's frames that were `used`, `has_sound`.
+
+    Example:
+        >>> import dtzoo
+        >>> dtzoo.write_video("sea.mp4", dtzoo.samples.water(40, size=(24, 32)))
+        >>> loop = dtzoo.workflows.make_loop("sea.mp4", seconds=1)
+        >>> loop.path.name, loop.frames
+        ('sea-loop.mp4', 25)
     """
     if seconds and frames:
         raise OptionError("Give the length of the loop in seconds or in frames, not both.")

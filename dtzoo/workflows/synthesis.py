@@ -23,10 +23,26 @@ def synthesize(
     fps: Positive | None = None,
     monitor: Progress | None = None,
 ) -> None:
-    """Write `frames` new frames to `output`, in constant memory.
+    """Write new frames to a file, as `dtzoo synthesize` does. Memory does not grow with their number.
 
-    The options are those of `Model.stream`. A `mask` is drawn on the clip as it was before steadying, or is
-    "auto" to freeze what does not really move.
+    Args:
+        model: A fitted model.
+        output: The file. Its suffix names the format.
+        frames: How many, or a time such as "10s".
+        seed: Picks the sequence.
+        loop: Make the last frame flow into the first.
+        mask: An image over the clip as it was before steadying, black where the video is frozen. "auto"
+            freezes what does not really move.
+        fps: The rate of the file. By default, the clip's.
+        monitor: Receives progress reports.
+
+    Example:
+        >>> import dtzoo
+        >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
+        >>> model = dtzoo.create_model("lds").fit(video)
+        >>> dtzoo.workflows.synthesize(model, "long.mp4", frames="2s")
+        >>> len(dtzoo.read_video("long.mp4").frames)
+        50
     """
     frames = frames_in(frames, fps or model.fps)
     check_output(output, model.empty_clip)

@@ -10,7 +10,23 @@ M = TypeVar("M", bound=Model[Any])
 
 
 def train(model: M, clip: Clip, monitor: Monitor | None = None, *, seed: int = 0) -> M:
-    """Fit `model` to `clip`, and return it. It keeps the clip's rate and skeleton, to write more frames."""
+    """Fit a model to a clip. Unlike `fit` alone, it hands on the clip's rate and skeleton for writing files.
+
+    Args:
+        model: The model to fit.
+        clip: What `read_data` returned.
+        monitor: Receives progress reports, and may cancel the fit or let it resume.
+        seed: For a fit that draws random numbers.
+
+    Returns:
+        The model itself.
+
+    Example:
+        >>> import dtzoo
+        >>> clip = dtzoo.Clip(dtzoo.samples.sine(), fps=120)
+        >>> dtzoo.workflows.train(dtzoo.create_model("lds"), clip).fps
+        120.0
+    """
     is_capture = "rig" in clip.metadata  # All its variables are in degrees.
     model.fit(clip.frames, fps=clip.fps, monitor=monitor, seed=seed, common_unit=is_capture)
     model.metadata = clip.metadata
