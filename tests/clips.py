@@ -10,6 +10,7 @@ QUICK = {
     "gpdm": {"n_states": 4, "rounds": 1, "path_steps": 3},
     "mk_gpdm": {"n_states": 4, "rounds": 1, "path_steps": 3, "weight_steps": 2},
     "movetons": {"rounds": 1},
+    "neural": {"steps": 3, "width": 4, "batch": 2},
 }
 
 

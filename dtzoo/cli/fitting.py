@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from dtzoo import workflows
@@ -42,6 +43,9 @@ def read_data(config: dict[str, Any], job: Job) -> Clip:
 def resumable(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job) -> Iterator[Monitor]:
     """A monitor with which a fit goes on from where a killed run of the same command stopped."""
     monitor = ResumableFit(expand(config["resume_folder"]), model, clip.frames, job)
+    monitor.distributed = torch.distributed.is_available() and torch.distributed.is_initialized()
+    if config.get("tensorboard"):
+        monitor.board = job.enter_context(_board(job.folder))
     yield monitor
     monitor.forget()
 
@@ -54,6 +58,16 @@ def fit(model: Model[Any], clip: Clip, config: dict[str, Any], job: Job, seed: i
     log.info(
         "Fitted %s to %s values in %.1f s on %s", model.name, shape, job.record["seconds"]["fit"], job.device
     )
+
+
+def _board(folder: Path) -> Any:
+    try:
+        from torch.utils.tensorboard import SummaryWriter
+    except ImportError:
+        raise DtzooError(
+            "tensorboard=true needs TensorBoard. Install it with: pip install tensorboard"
+        ) from None
+    return SummaryWriter(folder)
 
 
 def warm_up(spare: Model[Any], clip: Clip) -> None:
@@ -77,6 +91,8 @@ class _Brief(Monitor):
 class ResumableFit(Monitor):
     """Keeps a fit's state in a file that is named after all that determines the fit."""
 
+    board: Any = None  # A writer for TensorBoard.
+
     def __init__(self, folder: Path, model: Model[Any], frames: Tensor, job: Job) -> None:
         self._folder, self._model, self._frames, self._job = folder, model, frames, job
 
@@ -90,6 +106,10 @@ class ResumableFit(Monitor):
 
     def progress(self, stage: str, done: int, total: int) -> None:
         self._job.bars.progress(stage, done, total)
+
+    def scalar(self, name: str, step: int, value: float) -> None:
+        if self.board:
+            self.board.add_scalar(name, value, step)
 
     def save_state(self, state: Mapping[str, Tensor]) -> None:
         write_archive(self.path, "unfinished fit", {}, state)

@@ -16,6 +16,7 @@ from dtzoo.cli.bars import ProgressBars
 from dtzoo.cli.console import log
 from dtzoo.cli.gpus import least_busy
 from dtzoo.cli.records import Record, write_record
+from dtzoo.cli.torchrun import own_device
 
 
 class Job(contextlib.ExitStack):
@@ -45,7 +46,7 @@ class Job(contextlib.ExitStack):
     @functools.cached_property
     def device(self) -> torch.device:
         """The device of this run. A job of a sweep takes the GPU that has the fewest others."""
-        name = self.record["config"]["device"]
+        name = own_device(self.record["config"]["device"])
         if self.sweep and name in ("auto", "cuda") and (count := torch.cuda.device_count()) > 1:
             name = f"cuda:{self.enter_context(least_busy(count, self.sweep, self.number or 0))}"
             self.callback(torch.cuda.empty_cache)

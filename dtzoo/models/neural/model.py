@@ -1,0 +1,179 @@
+"""Training the network on crops of the clip, and drawing frames from it."""
+
+import math
+from typing import cast
+
+import torch
+from torch import Tensor, nn
+
+from dtzoo.base.checks import Count, Positive
+from dtzoo.base.frames import to_float
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.registry import register_model
+from dtzoo.modeling.trained import Precision, TrainedModel
+from dtzoo.models.neural.network import SPREAD, Network
+from dtzoo.models.neural.scene import Scene
+from dtzoo.ops.noise import normal, seeded, uniform
+
+_MOST_STEPS, _PIXELS_A_STEP = 4000, 500
+_BLOCK_PIXELS = 2**22
+_CORNERS = 2**14
+_STARTS = 4  # Pairs of frames that are kept to start from.
+_SIGMAS = (8.0, 2.4, 0.9, 0.35, 0.13)  # The noise levels through which a frame is drawn.
+_LOG_SIGMA = (-0.1, 1.1)  # The mean and deviation of the logarithm of those that are trained.
+_DAMAGE, _WEAR = (
+    0.35,
+    0.04,
+)  # The most noise in the past frames in training, and what it is taken to be after.
+_GAIN = 0.12
+_EDGES = 2.0  # The weight of the error in differences between neighbours, beside that in the values.
+_CALIBRATION_FRAMES, _CALIBRATION_ROUNDS = 40, 3
+
+
+@register_model("neural")
+class Neural(TrainedModel[Tensor]):
+    """A small diffusion model that draws each frame from the two before it, learned from the one clip.
+
+    It makes new waves and new tongues of flame, where other models recombine or smear the recorded ones. In
+    training its past frames are damaged on purpose, so that it learns to repair its own errors. It builds on
+    Karras et al. (2022), Nikankin et al. (2023), Valevski et al. (2024) and Lu et al. (2022).
+
+    Args:
+        steps: Minibatches to train on. More give a better result. By default 4,000, or fewer for a tiny clip.
+        width: Channels of the network. A GPU can afford 128 or more.
+        batch: Crops in a minibatch, for each process.
+        crop: The side of a crop, in pixels. Raise it for large frames.
+        learning_rate: Its peak.
+        precision: Of the training. "auto" is bfloat16 on a GPU that has it.
+    """
+
+    takes_series = False
+    min_frames = 3
+
+    starts: Tensor
+    temperature: Tensor
+
+    def __init__(
+        self,
+        steps: Count | None = None,
+        width: Count = 56,
+        batch: Count = 8,
+        crop: Count = 48,
+        learning_rate: Positive = 0.002,
+        precision: Precision = "auto",
+    ) -> None:
+        super().__init__(steps, learning_rate, precision)
+        self.width, self.batch, self.crop = width, batch, crop
+        self.scene = Scene()
+        self.learns("starts", "temperature")
+
+    def _network(self, frame_shape: tuple[int, ...]) -> nn.Module:
+        return Network(frame_shape[0], 2 * frame_shape[0] + 3, self.width)
+
+    def _default_steps(self, clip: Tensor) -> int:
+        return min(max(clip[:, 0].numel() // _PIXELS_A_STEP, 1), _MOST_STEPS)
+
+    def _prepare(self, clip: Tensor) -> None:
+        self.scene.fit(clip)
+        self._corners = _corners((self.scene.surprise * self.scene.spread)[0].cpu(), self.crop)
+        firsts = torch.linspace(0, len(clip) - 2, _STARTS).long()
+        self.starts = clip[(firsts[:, None] + torch.arange(2)).to(clip.device)]
+
+    def _fit(self, clip: Tensor, monitor: Monitor) -> None:
+        super()._fit(clip, monitor)
+        self._calibrate(clip)
+
+    def _loss(self, network: nn.Module, clip: Tensor, generator: torch.Generator) -> Tensor:
+        frames, maps = self._crops(clip, generator)
+        states, (memory, surprise) = self.scene.states(frames, maps), maps[:, -2:].split(1, 1)
+        each = (len(states), 1, 1, 1)
+        damage = _DAMAGE * uniform(generator, each, states).square()
+        errors = self.scene.noise(generator, states[:, :2].shape).cumsum(1)
+        past = (
+            states[:, :2]
+            * (1 + _GAIN * normal(generator, each, states) * damage.sqrt() / _DAMAGE**0.5)[:, None]
+        )
+        past = past + (damage * surprise)[:, None] * errors
+        target = (states[:, 2] - memory * past[:, 1]) / surprise.clamp_min(0.02)
+        sigma = (_LOG_SIGMA[0] + _LOG_SIGMA[1] * normal(generator, each, states)).exp()
+        noisy = target + sigma * self.scene.noise(generator, target.shape)
+        found = network(self.scene.clues(maps, past), damage, noisy, sigma)
+        # Places count by how much they move, and each noise level counts alike.
+        weights = ((surprise * maps[:, -3:-2]) / (self.scene.surprise * self.scene.spread).mean()).sqrt()
+        error = (found - target) * (weights * (1 / sigma.square() + 1 / SPREAD**2)).sqrt()
+        return (
+            error.square().sum() + _EDGES * sum(error.diff(dim=axis).square().sum() for axis in (2, 3))
+        ) / error.numel()
+
+    def _crops(self, clip: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+        """Random crops `(N, 3, C, h, w)` of three frames each, and the scene's maps there."""
+        times = torch.randint(len(clip) - 2, (self.batch,), generator=generator).tolist()
+        drawn = torch.randint(len(self._corners), (self.batch,), generator=generator)
+        boxes = [
+            (..., slice(top, top + self.crop), slice(left, left + self.crop))
+            for top, left in self._corners[drawn].tolist()
+        ]
+        maps = self.scene.maps()
+        frames = [clip[time : time + 3][box] for time, box in zip(times, boxes, strict=True)]
+        return torch.stack(frames), torch.stack([maps[box] for box in boxes])
+
+    def _calibrate(self, clip: Tensor) -> None:
+        """Set the size of the noise so that the video moves as much as the clip. Few levels are too tame."""
+        self.temperature = self.scene.mean.new_ones(())
+        count = min(_CALIBRATION_FRAMES, len(clip))
+        wanted = _motion(clip)
+        for seed in range(_CALIBRATION_ROUNDS):
+            generator = seeded(seed)
+            frames, _ = self._advance(self._start(generator), count, generator)
+            ratio = (wanted + 1e-6) / (_motion(frames[count // 3 :]) + 1e-6)
+            self.temperature = (self.temperature * ratio ** (0.7 / (seed + 1) ** 0.5)).clamp(0.8, 1.5)
+
+    def _start(self, generator: torch.Generator) -> Tensor:
+        return self._observe(self.starts[int(torch.randint(_STARTS, (), generator=generator))])
+
+    def _observe(self, history: Tensor) -> Tensor:
+        last = torch.stack([history[max(len(history) - 2, 0)], history[-1]])
+        return self.scene.states(last[None], self.scene.maps()[None])
+
+    def _advance(
+        self, state: Tensor, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, Tensor]:
+        network, scene, maps = cast(Network, self.network), self.scene, self.scene.maps()[None]
+        wear, *sigmas = (state.new_full((1, 1, 1, 1), value) for value in (_WEAR, *_SIGMAS))
+        frames = []
+        for noise in self.temperature * scene.noise(generator, torch.Size([n_frames, *state[:, 1].shape])):
+            context = network.read(scene.clues(maps, state), wear)
+            drawn = _draw(network, context, noise, sigmas)
+            frames.append(scene.frames(scene.memory * state[:, 1] + scene.surprise * drawn))
+            state = torch.cat([state[:, 1:], scene.states(frames[-1][None], maps)], 1)
+        return torch.cat(frames), state
+
+    @property
+    def block_size(self) -> int:
+        """A frame is dear, so few are made beyond those that are asked for."""
+        return min(super().block_size, 16, max(_BLOCK_PIXELS // math.prod(self.frame_shape[1:]), 1))
+
+
+def _draw(network: Network, context: Tensor, noise: Tensor, sigmas: list[Tensor]) -> Tensor:
+    """Follow `noise` down the noise levels to a surprise, by DPM-Solver++(2M) of Lu et al. (2022)."""
+    noisy = noise * _SIGMAS[0]
+    clean = aim = network.denoise(context, noisy, sigmas[0])
+    for level in range(1, len(_SIGMAS)):
+        noisy = aim.lerp(noisy, _SIGMAS[level] / _SIGMAS[level - 1])
+        before, clean = clean, network.denoise(context, noisy, sigmas[level])
+        aim = clean + (clean - before) / 2  # The levels are about evenly spaced in their logarithm.
+    return clean
+
+
+def _corners(motion: Tensor, crop: int) -> Tensor:
+    """The top and left `(N, 2)` of crops, whose centres fall on each place as often as it has `motion`."""
+    total = motion.flatten().double().cumsum(0)
+    centres = torch.searchsorted(total, total[-1] * uniform(seeded(0), (_CORNERS,), total))
+    corners = torch.stack(torch.unravel_index(centres, motion.shape), 1) - crop // 2
+    return corners.minimum(torch.tensor(motion.shape) - crop).clamp_min(0)
+
+
+def _motion(frames: Tensor) -> Tensor:
+    times = range(0, len(frames) - 1, max(len(frames) // 64, 1))
+    steps = [to_float(frames[time : time + 2]).diff(dim=0).square().mean() for time in times]
+    return torch.stack(steps).mean().sqrt()
