@@ -5,15 +5,18 @@ import contextlib
 import logging
 import sys
 
-from dtzoo.cli.console import ProgressBars, logged_warnings, plain_errors
-from dtzoo.workflows import make_loop
-from dtzoo.workflows.masks import read_mask
+from dtzoo.cli.console import logged_warnings, plain_errors
+from dtzoo.cli.stopping import stoppable, stopping_at_once
 
 
 def main() -> None:
     options = vars(_parser().parse_args())
+    with stopping_at_once():
+        from dtzoo.cli.bars import ProgressBars
+        from dtzoo.workflows import make_loop
+        from dtzoo.workflows.masks import read_mask
     logging.basicConfig(stream=sys.stdout, format="%(message)s", level=logging.INFO, force=True)
-    with plain_errors(), logged_warnings(), contextlib.closing(ProgressBars()) as bars:
+    with plain_errors(), stoppable(), logged_warnings(), contextlib.closing(ProgressBars()) as bars:
         options["mask"] = read_mask(options["mask"])
         loop = make_loop(**options, monitor=bars)
     sound = "with" if loop.has_sound else "without"
@@ -34,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     length("--seconds", metavar="S", help="the length of the loop (the longest good one)")
     length("--frames", metavar="N", help="the length of the loop in frames")
     add("--size", metavar="PIXELS", help="the longer side (the clip's own)")
-    add("--start", metavar="FRAME", default=0, help="the first frame of the clip to use (0)")
+    add("--start", default=0, help="where in the clip to begin: a frame, or a time such as 2.5s or 0:05 (0)")
     add(
         "--mask",
         metavar="IMAGE",
