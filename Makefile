@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow benchmark
+.PHONY: demo test test-slow benchmark gpu
 
 # The shell reads CLIP from the environment, so any file name works.
 export CLIP
@@ -22,6 +22,12 @@ test-slow: .venv/.dev
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks
+
+# On a machine with a GPU: the contract on CUDA, then its results and times beside the CPU's.
+gpu: .venv/.dev
+	$(BIN)/python -c "import sys, torch; torch.cuda.is_available() or sys.exit('error: torch sees no CUDA device.')"
+	$(BIN)/pytest -q --device cuda
+	$(BIN)/python -m benchmarks models stages operations
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

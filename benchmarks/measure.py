@@ -18,12 +18,17 @@ from torch import Tensor
 import dtzoo
 from dtzoo.base.devices import describe_device
 from dtzoo.base.files import write_table
+from dtzoo.modeling.trained import TrainedModel
+from dtzoo.models import Model, model_class
 from dtzoo.ops.noise import seeded
 from dtzoo.samples import water
 from dtzoo.workflows.clips import reframe
 
 T = TypeVar("T")
 RESULTS = Path(os.environ.get("DTZOO_RESULTS", Path(__file__).parent / "results"))
+NOT_MEASURED = "not measured"
+DEVICES = ("cpu", "cuda") if torch.cuda.is_available() else ("cpu",)
+TIMED_STEPS = 50
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,16 @@ class Ratio:
 
     def row(self) -> dict[str, Any]:
         return {**vars(self), "reference_over_dtzoo": self.reference_value / self.dtzoo_value}
+
+
+def is_trained(name: str) -> bool:
+    """Whether a model trains by minibatch, so that its fit takes as long as its budget."""
+    return issubclass(model_class(name), TrainedModel)
+
+
+def timed_model(name: str) -> Model[Any]:
+    """A model with its defaults, but a short budget if it trains."""
+    return dtzoo.create_model(name, **({"steps": TIMED_STEPS} if is_trained(name) else {}))
 
 
 def data_folder() -> Path:

@@ -12,12 +12,19 @@ import torch
 from torch import Tensor
 
 import dtzoo
-from benchmarks.measure import generated_clip, in_new_process, peak_bytes, record, seconds
+from benchmarks.measure import (
+    NOT_MEASURED,
+    generated_clip,
+    in_new_process,
+    peak_bytes,
+    record,
+    seconds,
+    timed_model,
+)
 from dtzoo.metrics import mse, scorecard
 from dtzoo.models import Model
 
 N_FRAMES = 256
-NOT_MEASURED = "not measured"
 _FIGURES = ("fit_s", "frames_per_s", "peak_mb")
 _CUDA_COLUMNS = ("fit_speedup", "synthesis_speedup", "playback_rms_gap", "largest_score_gap")
 _SLOW = 5.0  # Seconds. A longer fit is timed once.
@@ -30,8 +37,8 @@ def drain(model: Model[Any], n_frames: int = N_FRAMES) -> None:
 
 def figures(name: str, clip: Tensor, device: str) -> dict[str, float]:
     """Median times after a warm-up, and the peak memory of a fit and a synthesis beyond the clip itself."""
-    model, clip = dtzoo.create_model(name).to(device), clip.to(device)
-    drain(dtzoo.create_model(name).to(device).fit(clip[:16, :, :32, :32]), 2)  # Loads the libraries.
+    model, clip = timed_model(name).to(device), clip.to(device)
+    drain(timed_model(name).to(device).fit(clip[:16, :, :32, :32]), 2)  # Loads the libraries.
     if device == "cuda":
         torch.cuda.reset_peak_memory_stats()
     peak = peak_bytes(lambda: drain(model.fit(clip)))
@@ -50,7 +57,7 @@ def parity(name: str, clip: Tensor, device: str | torch.device) -> dict[str, flo
     One model played on both should give the same first frames. Two fits may differ in their rounding, which
     iterative methods amplify, so those are compared by their scores.
     """
-    on_cpu, on_device = (dtzoo.create_model(name).to(where).fit(clip) for where in ("cpu", device))
+    on_cpu, on_device = (timed_model(name).to(where).fit(clip) for where in ("cpu", device))
     video = on_cpu.synthesize(N_FRAMES)
     scores = scorecard(video, clip), scorecard(on_device.synthesize(N_FRAMES).cpu(), clip)
     return {

@@ -15,7 +15,7 @@ from torch.utils import _pytree as pytree
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import dtzoo
-from benchmarks.measure import generated_clip, record
+from benchmarks.measure import generated_clip, is_trained, record, timed_model
 from benchmarks.models import drain
 
 N_FRAMES = 512
@@ -39,7 +39,6 @@ _WAITING = [
 ]
 _COPIES = ("_to_copy", "copy_")  # In either direction. So does indexing by a tensor on the host.
 _FREE = ("empty", "new_empty", "empty_like", "empty_strided", "_unsafe_view", "lift_fresh", "detach_")
-_TRAINING = {"neural": {"steps": 20}}  # Its fit is as long as its budget.
 
 
 class Counter(TorchDispatchMode):
@@ -70,10 +69,10 @@ def _is_mask(value: Any) -> bool:
 
 
 def count(name: str, clip: Tensor) -> dict[str, Any]:
-    model = dtzoo.create_model(name, **_TRAINING.get(name, {})).to(clip.device)
+    model = timed_model(name).to(clip.device)
     with Counter() as fitting:
         model.fit(clip)
-    frames = 64 if name in _TRAINING else N_FRAMES
+    frames = 64 if is_trained(name) else N_FRAMES
     with Counter() as playing:
         drain(model, frames)
     return {

@@ -1,4 +1,7 @@
-"""The scorecard of every model on a folder of clips, beside that of unseen real footage."""
+"""The scorecard of every model on a folder of clips, beside that of unseen real footage.
+
+`neural` takes minutes for each clip, so by default it is left to its own benchmark.
+"""
 
 import argparse
 import statistics
@@ -9,7 +12,7 @@ from typing import Any
 from torch import Tensor
 
 import dtzoo
-from benchmarks.measure import record, standard_clips
+from benchmarks.measure import is_trained, record, standard_clips
 from dtzoo.base.frames import to_float
 from dtzoo.metrics import cost, is_alive, scorecard, split
 from dtzoo.models import Model
@@ -50,7 +53,9 @@ def summary(name: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="by default, $DTZOO_DATA/benchmark")
-    parser.add_argument("--models", nargs="+", default=dtzoo.list_models())
+    parser.add_argument(
+        "--models", nargs="+", default=[name for name in dtzoo.list_models() if not is_trained(name)]
+    )
     options = parser.parse_args()
     warnings.simplefilter("ignore", dtzoo.DtzooWarning)
     clips, details, summaries = standard_clips(options.folder), [], []

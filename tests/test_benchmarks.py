@@ -4,6 +4,7 @@ import torch
 
 from benchmarks.measure import generated_clip
 from benchmarks.models import NOT_MEASURED, measure, parity
+from benchmarks.operations import Counter
 from dtzoo.models.lds import LDS
 
 
@@ -39,3 +40,15 @@ def test_the_harness_gives_no_cuda_figure_without_a_gpu(tmp_path):
         "cpu_peak_mb",
     }
     assert row["cuda_fit_s"] == row["fit_speedup"] == row["playback_rms_gap"] == NOT_MEASURED
+
+
+def test_the_counter_tells_operations_from_views_and_sees_each_wait(device):
+    if device.type == "cpu":
+        pytest.skip("only work off the CPU is counted")
+    values = torch.ones(4, 3).to(device)
+    with Counter() as computing:
+        (values.T[1:] * 2).sum()
+        torch.ones(3).sum()
+    with Counter() as waiting:
+        values.cpu(), torch.ones(3).to(device), float(values[0, 0]), values.tolist(), values[values > 0]
+    assert (computing.operations, computing.waits, waiting.waits) == (2, 0, 5)
