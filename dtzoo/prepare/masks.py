@@ -74,5 +74,6 @@ def moving_parts(chunks: Iterable[Tensor]) -> Tensor:
         raise DataError(
             "Nothing in the clip really moves, so mask=auto would freeze all of it. Leave it out."
         )
+    moving |= blur(moving.float(), side / 12) > 0.55  # Smooth spray hardly changes, amid water that does.
     moving = blur(moving.float(), side / 100) > min(0.3, float(blur(moving.float(), side / 100).max()) / 2)
     return blur(moving.float(), 1.5 * _EDGE * min(grey.shape[1:]) + 1) > 0.05
