@@ -12,6 +12,7 @@ from typing import Any
 import psutil
 import torch
 
+from dtzoo.base import scratch
 from dtzoo.base.errors import DeviceError
 
 _MAPPED_BYTES = 2**23
@@ -93,10 +94,14 @@ def _group_limits(root: Path = Path("/")) -> Iterator[int]:
 def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> torch.Tensor:
     """`torch.empty` for frames. On Linux a large CPU tensor is mapped, in huge pages where there are any.
 
-    That saves a page fault for each 4 kB, and a long stream leaves no holes in the heap.
+    That saves a page fault for each 4 kB, and a long stream leaves no holes in the heap. One of
+    over 2 GB, or of over half the free memory, lives in a scratch file if the disk has room.
     """
     size = math.prod(shape) * dtype.itemsize
-    if device.type != "cpu" or size < _MAPPED_BYTES or not hasattr(mmap, "MADV_HUGEPAGE"):
+    is_large = device.type == "cpu" and size >= _MAPPED_BYTES
+    if is_large and min(scratch.LARGEST_IN_MEMORY, free_memory() / 2) < size < scratch.free_scratch():
+        return torch.frombuffer(scratch.scratch_memory(size), dtype=dtype).view(shape)
+    if not is_large or not hasattr(mmap, "MADV_HUGEPAGE"):
         return torch.empty(shape, dtype=dtype, device=device)
     memory = mmap.mmap(-1, size, access=mmap.ACCESS_COPY)
     with contextlib.suppress(OSError):  # The kernel may have no huge pages.

@@ -10,11 +10,12 @@ from torch import Tensor
 
 from dtzoo.base.amounts import AnySize, Length, Start, frame_at, frames_in
 from dtzoo.base.checks import checked
-from dtzoo.base.devices import free_memory
+from dtzoo.base.devices import allocate, free_memory
 from dtzoo.base.errors import DataError, FileError, OptionError
 from dtzoo.base.files import PathLike, existing
 from dtzoo.base.frames import Clip, with_longer_side
 from dtzoo.base.progress import Progress
+from dtzoo.base.scratch import free_scratch
 from dtzoo.io.ffmpeg.decoding import open_video
 from dtzoo.io.folders import open_folder
 from dtzoo.io.framing import Crop, Framing, Source
@@ -22,6 +23,7 @@ from dtzoo.io.images import IMAGE_SUFFIXES, open_animation
 from dtzoo.io.npy import open_npy
 
 _MOST_MEMORY = 0.9  # The share of free memory that a clip may take. The decoder needs the rest.
+_COPIES = 2  # On disk: the clip, and its steadied frames or those that a model keeps.
 _ADVISED_MEMORY = 0.3  # The share that leaves room for a fit.
 
 
@@ -70,7 +72,7 @@ def read_video(
     shape = (count, 1 if gray else source.channels, *framing.size)
     _check_memory(found, shape, source.dtype)
     pictures = itertools.islice(source.pictures(start, framing), frames)
-    video = _gather(pictures, torch.empty(shape, dtype=source.dtype), monitor or Progress())
+    video = _gather(pictures, allocate(shape, source.dtype, torch.device("cpu")), monitor or Progress())
     if source.cut_short and len(video) != frames:
         raise _cut_short(found, start + len(video))
     if not len(video):  # The estimate was a little high.
@@ -97,13 +99,16 @@ def _gather(pictures: Iterator[Tensor], video: Tensor, monitor: Progress) -> Ten
         room[count - 1] = picture.numpy()
     unexpected = [picture.expand_as(video[0])[None] for picture in pictures]
     monitor.progress("reading", len(video), len(video))
-    return torch.cat([video, *unexpected]) if unexpected else video[:count]
+    if not unexpected:
+        return video[:count]
+    longer = allocate((count + len(unexpected), *video.shape[1:]), video.dtype, video.device)
+    return torch.cat([video, *unexpected], out=longer)
 
 
 def _check_memory(path: Path, shape: tuple[int, ...], dtype: torch.dtype) -> None:
     count, _, height, width = shape
     needed, free = math.prod(shape) * dtype.itemsize, free_memory()
-    if needed <= _MOST_MEMORY * free:
+    if needed <= _MOST_MEMORY * free or _COPIES * needed <= free_scratch():
         return
     share = _ADVISED_MEMORY * free / needed
     side = max(int(max(height, width) * math.sqrt(share)), 1)
@@ -113,7 +118,8 @@ def _check_memory(path: Path, shape: tuple[int, ...], dtype: torch.dtype) -> Non
         cures.append(f"data.frames={int(count * share)}")
     raise DataError(
         f"'{path}' is too large for memory: {count} frames of {width}×{height} take {needed / 1e9:.3g} GB, "
-        f"and {free / 1e9:.3g} GB is free. Use {' or '.join(cures)}."
+        f"and {free / 1e9:.3g} GB is free. Use {' or '.join(cures)}, "
+        f"or set TMPDIR to a disk with {_COPIES * needed / 1e9:.3g} GB free."
     )
 
 

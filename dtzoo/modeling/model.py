@@ -23,6 +23,7 @@ from dtzoo.loops.transition import closed, usual_overlap
 from dtzoo.modeling.diagnostics import Diagnostic
 from dtzoo.modeling.learned import Learned
 from dtzoo.modeling.monitor import Monitor
+from dtzoo.modeling.packed import packed
 from dtzoo.modeling.units import Units
 from dtzoo.ops.noise import seeded
 from dtzoo.prepare.held import without_held
@@ -172,7 +173,7 @@ class Model(Learned, ABC, Generic[State]):
 
     @property
     def nbytes(self) -> int:
-        """The size of the learned state, which is that of a checkpoint without its header."""
+        """The size of the learned state in memory. A checkpoint packs any footage, and is then smaller."""
         return sum(tensor.nbytes for name, tensor in self.state_dict().items() if name != _FACTS)
 
     @property
@@ -387,7 +388,8 @@ class Model(Learned, ABC, Generic[State]):
             "fps": self.fps,
             "metadata": self.metadata,
         }
-        write_archive(path, "checkpoint", header, self.state_dict())
+        tensors, shapes = packed(self.state_dict())
+        write_archive(path, "checkpoint", header | ({"packed": shapes} if shapes else {}), tensors)
 
     @classmethod
     def check_loop(cls, series: bool = False) -> None:

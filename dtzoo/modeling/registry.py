@@ -17,6 +17,7 @@ from dtzoo.base.errors import CheckpointError, OptionError
 from dtzoo.base.files import PathLike
 from dtzoo.base.isolation import plain_torch
 from dtzoo.modeling.model import Model
+from dtzoo.modeling.packed import unpacked
 
 M = TypeVar("M", bound=Model[Any])
 
@@ -153,12 +154,13 @@ def load(path: PathLike, device: str | torch.device = "cpu") -> Model[Any]:
     header, tensors = read_archive(path, "checkpoint")
     try:
         cls, arguments = model_class(header["model"]), header["arguments"]
+        tensors = unpacked(tensors, header.get("packed", {}))
         if header["format_version"] < FORMAT_VERSION:
             arguments, tensors = cls._upgrade(header["format_version"], arguments, tensors)
         model = cls(**arguments)
         model.load_state_dict(tensors, assign=True)
         model.fps, model.metadata = float(header["fps"]), dict(header["metadata"])
-    except (OptionError, KeyError, TypeError, RuntimeError) as error:
+    except (ValueError, KeyError, TypeError, RuntimeError) as error:
         reason = " ".join(str(error).split())
         raise CheckpointError(
             f"'{path}' does not match any model of this dtzoo; a newer release may have saved it. {reason}"

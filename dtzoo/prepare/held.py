@@ -6,6 +6,7 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+from dtzoo.base.devices import allocate
 from dtzoo.base.frames import float_blocks
 
 _SAMPLES, _CELLS = 160, 16  # Along the longer side, and along each side.
@@ -44,7 +45,10 @@ def without_held(frames: Tensor, fewest: int = 2) -> Tensor:
 def pick(frames: Tensor, numbers: Tensor) -> Tensor:
     """The frames with the rising `numbers`. They are copied only if they have gaps."""
     first, last = int(numbers[0]), int(numbers[-1])
-    return frames[first : last + 1] if last - first < len(numbers) else frames[numbers.to(frames.device)]
+    if last - first < len(numbers):
+        return frames[first : last + 1]
+    out = allocate((len(numbers), *frames.shape[1:]), frames.dtype, frames.device)
+    return torch.index_select(frames, 0, numbers.to(frames.device), out=out)
 
 
 def _steps(frames: Tensor) -> Tensor:

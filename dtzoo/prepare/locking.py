@@ -44,8 +44,11 @@ class Scene(NamedTuple):
 
 def align(detail: Tensor, warps: Warps) -> Tensor:
     """What `warps` show of the pictures `detail` `(T, H, W)`."""
-    pairs = zip(detail.split(_BATCH), warps.coefficients.split(_BATCH), strict=True)
-    return torch.cat([Warps(maps).apply(batch[:, None])[:, 0] for batch, maps in pairs])
+    out = torch.empty_like(detail)
+    for start in range(0, len(detail), _BATCH):
+        times = slice(start, start + _BATCH)
+        out[times] = warps.at(times).apply(detail[times, None])[:, 0]
+    return out
 
 
 def lock(detail: Tensor, warps: Warps, rounds: int) -> Warps:
@@ -57,6 +60,7 @@ def lock(detail: Tensor, warps: Warps, rounds: int) -> Warps:
         slopes, weights = _slopes(scene.mean), _weights(scene)
         normal = ((slopes * weights).double() @ slopes.T.double()).cpu()
         pull = (aligned.sub_(scene.mean).flatten(1) @ (slopes * weights).T).double().cpu()
+        del aligned
         prior = _prior(detail.shape[1], detail.shape[2])
         step = -torch.linalg.solve(normal + prior.diag(), (pull + prior * total.flatten(1)).T).T
         step = step.reshape(total.shape)

@@ -170,7 +170,8 @@ def _plan_warps(frames: Tensor, grey: Tensor, whole: bool, insist: bool) -> Stea
     if warps is None:
         return _smoothed(path)
     if max(frames.shape[2:]) > tracking.SIDE:
-        warps = lock(even_detail(luma(reduced(frames[stretch], _FINE_SIDE))[:, 0]), warps, rounds=2)
+        parts = (even_detail(luma(reduced(part, _FINE_SIDE))[:, 0]) for part in frames[stretch].split(64))
+        warps = lock(torch.cat(list(parts)), warps, rounds=2)
     warps = covered(warps)
     first = warps.at(slice(1)).then(path[:1] @ torch.linalg.inv(path[stretch.start]))
     return Steadying(stretch, warps, first=first, kept=_kept(warps))

@@ -12,6 +12,7 @@ from dtzoo.base import archive
 from dtzoo.base.errors import CheckpointError
 from dtzoo.modeling import registry
 from dtzoo.models.lds import LDS
+from dtzoo.workflows.clips import reframe
 from tests.checkpoints.record import CLIP, outputs
 
 FOLDER = Path(__file__).parent
@@ -119,3 +120,23 @@ def test_a_bad_file_is_named_and_runs_no_code(write, words, tmp_path, monkeypatc
     with pytest.raises(CheckpointError, match=words):
         dtzoo.load("a.safetensors")
     assert not Path("sprung").exists()
+
+
+@pytest.mark.parametrize(("gray", "size"), [(False, (49, 67)), (True, (16, 131))])
+def test_footage_is_packed_without_loss(gray, size, tmp_path):
+    model = dtzoo.create_model("quilt").fit(reframe(dtzoo.samples.smoke(40, (48, 64)).frames, size, gray))
+    model.save(tmp_path / "a.safetensors")
+    assert load_file(tmp_path / "a.safetensors")["clip"].nbytes < model.clip.nbytes / 2
+    torch.testing.assert_close(
+        dtzoo.load(tmp_path / "a.safetensors").state_dict(), model.state_dict(), rtol=0, atol=0
+    )
+
+
+def test_packed_footage_that_is_no_video_is_named(tmp_path):
+    header, tensors = archive.read_archive(OLD_LDS, "checkpoint")
+    tensors["template"] = torch.ones(99, dtype=torch.uint8)
+    archive.write_archive(
+        tmp_path / "a.safetensors", "checkpoint", header | {"packed": {"template": [2, 1, 16, 16]}}, tensors
+    )
+    with pytest.raises(CheckpointError, match="cannot be unpacked"):
+        dtzoo.load(tmp_path / "a.safetensors")

@@ -136,6 +136,7 @@ def test_options_that_cannot_be_met_name_their_cure(tmp_path, monkeypatch):
     with pytest.raises(OptionError, match="32 high and 48 wide"):
         dtzoo.read_video(path, crop=(0, 0, 33, 8))
     monkeypatch.setattr(reading, "free_memory", lambda: CLIP.nbytes // 2)
+    monkeypatch.setattr(reading, "free_scratch", lambda: CLIP.nbytes)
     with pytest.raises(DataError, match=r"data\.size=18 \(18×12\) or data\.frames=6"):
         dtzoo.read_video(path)
     assert dtzoo.read_video(path, size=18).frames.shape == (40, 3, 12, 18)

@@ -1,0 +1,50 @@
+"""Packing a uint8 video into bytes without loss, as FFV1 in Matroska."""
+
+import io
+from collections.abc import Sequence
+from typing import cast
+
+import av
+import torch
+from av.video import VideoStream
+from torch import Tensor
+
+from dtzoo.base.devices import allocate
+from dtzoo.io.ffmpeg.scaling import Scaler, frame_of, tensor_of, thread_count
+
+_OPTIONS = {"level": "3", "coder": "range_def", "context": "1"}
+
+
+def pack(video: Tensor) -> Tensor:
+    """The bytes `(n,)` of a uint8 video `(T, C, H, W)` with one or three channels."""
+    file, scaler = io.BytesIO(), Scaler()
+    with av.open(file, "w", "matroska", container_options={"fflags": "+bitexact"}) as container:
+        stream = cast(VideoStream, container.add_stream("ffv1", 25, dict(_OPTIONS)))
+        codec = stream.codec_context
+        codec.height, codec.width = size = video.shape[2], video.shape[3]
+        codec.pix_fmt, codec.thread_count = "gray" if video.shape[1] == 1 else "bgr0", thread_count()
+        for index, picture in enumerate(video):
+            frame = scaler.convert(frame_of(picture.cpu()), stream.format.name, size)
+            frame.pts = index
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return torch.frombuffer(file.getbuffer(), dtype=torch.uint8)
+
+
+def unpack(packed: Tensor, shape: Sequence[int]) -> Tensor:
+    """The video of `shape` that `pack` made these bytes of. Other bytes raise a `ValueError`."""
+    video, scaler = allocate(tuple(shape), torch.uint8, torch.device("cpu")), Scaler()
+    try:
+        options = {"codec_whitelist": "ffv1"}
+        with av.open(
+            io.BytesIO(packed.numpy().data), "r", "matroska", container_options=options
+        ) as container:
+            stream = container.streams.video[0]
+            stream.thread_type, stream.thread_count = "AUTO", thread_count()
+            for picture, frame in zip(video, container.decode(stream), strict=True):
+                picture.copy_(
+                    tensor_of(scaler.convert(frame, "gray" if shape[1] == 1 else "gbrp", tuple(shape[2:])))
+                )
+    except (av.FFmpegError, IndexError) as error:
+        raise ValueError(f"Its frames cannot be unpacked: {error}") from None
+    return video
