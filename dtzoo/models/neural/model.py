@@ -1,14 +1,13 @@
 """Training the network on crops of the clip, and drawing frames from it."""
 
 import math
-from typing import cast
+from typing import NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
 
 from dtzoo.base.checks import Count, Positive
 from dtzoo.base.frames import to_float
-from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
 from dtzoo.modeling.trained import Precision, TrainedModel
 from dtzoo.models.neural.network import SPREAD, Network
@@ -27,11 +26,23 @@ _DAMAGE, _WEAR = (
 )  # The most noise in the past frames in training, and what it is taken to be after.
 _GAIN = 0.12
 _EDGES = 2.0  # The weight of the error in differences between neighbours, beside that in the values.
-_CALIBRATION_FRAMES, _CALIBRATION_ROUNDS = 40, 3
+_TEMPERATURES = (0.9, 1.06, 1.3)  # The least, the first and the greatest.
+_THERMOSTAT = 0.002
+
+
+class State(NamedTuple):
+    """The last two states `(1, 2, C, H, W)` of the scene, and the size of the noise.
+
+    A few noise levels draw too tamely, and a video that calms down stays calm. So the temperature follows the
+    motion slowly, over seconds, until the video moves as much as the clip.
+    """
+
+    past: Tensor
+    temperature: Tensor
 
 
 @register_model("neural")
-class Neural(TrainedModel[Tensor]):
+class Neural(TrainedModel[State]):
     """A small diffusion model that draws each frame from the two before it, learned from the one clip.
 
     It makes new waves and new tongues of flame, where other models recombine or smear the recorded ones. In
@@ -51,7 +62,7 @@ class Neural(TrainedModel[Tensor]):
     min_frames = 3
 
     starts: Tensor
-    temperature: Tensor
+    motion: Tensor
 
     def __init__(
         self,
@@ -65,7 +76,7 @@ class Neural(TrainedModel[Tensor]):
         super().__init__(steps, learning_rate, precision)
         self.width, self.batch, self.crop = width, batch, crop
         self.scene = Scene()
-        self.learns("starts", "temperature")
+        self.learns("starts", "motion")
 
     def _network(self, frame_shape: tuple[int, ...]) -> nn.Module:
         return Network(frame_shape[0], 2 * frame_shape[0] + 3, self.width)
@@ -75,13 +86,10 @@ class Neural(TrainedModel[Tensor]):
 
     def _prepare(self, clip: Tensor) -> None:
         self.scene.fit(clip)
+        self.motion = _motion(clip)
         self._corners = _corners((self.scene.surprise * self.scene.spread)[0].cpu(), self.crop)
         firsts = torch.linspace(0, len(clip) - 2, _STARTS).long()
         self.starts = clip[(firsts[:, None] + torch.arange(2)).to(clip.device)]
-
-    def _fit(self, clip: Tensor, monitor: Monitor) -> None:
-        super()._fit(clip, monitor)
-        self._calibrate(clip)
 
     def _loss(self, network: nn.Module, clip: Tensor, generator: torch.Generator) -> Tensor:
         frames, maps = self._crops(clip, generator)
@@ -117,36 +125,27 @@ class Neural(TrainedModel[Tensor]):
         frames = [clip[time : time + 3][box] for time, box in zip(times, boxes, strict=True)]
         return torch.stack(frames), torch.stack([maps[box] for box in boxes])
 
-    def _calibrate(self, clip: Tensor) -> None:
-        """Set the size of the noise so that the video moves as much as the clip. Few levels are too tame."""
-        self.temperature = self.scene.mean.new_ones(())
-        count = min(_CALIBRATION_FRAMES, len(clip))
-        wanted = _motion(clip)
-        for seed in range(_CALIBRATION_ROUNDS):
-            generator = seeded(seed)
-            frames, _ = self._advance(self._start(generator), count, generator)
-            ratio = (wanted + 1e-6) / (_motion(frames[count // 3 :]) + 1e-6)
-            self.temperature = (self.temperature * ratio ** (0.7 / (seed + 1) ** 0.5)).clamp(0.8, 1.5)
-
-    def _start(self, generator: torch.Generator) -> Tensor:
+    def _start(self, generator: torch.Generator) -> State:
         return self._observe(self.starts[int(torch.randint(_STARTS, (), generator=generator))])
 
-    def _observe(self, history: Tensor) -> Tensor:
+    def _observe(self, history: Tensor) -> State:
         last = torch.stack([history[max(len(history) - 2, 0)], history[-1]])
-        return self.scene.states(last[None], self.scene.maps()[None])
+        past = self.scene.states(last[None], self.scene.maps()[None])
+        return State(past, past.new_full((), _TEMPERATURES[1]))
 
     def _advance(
-        self, state: Tensor, n_frames: int, generator: torch.Generator | None
-    ) -> tuple[Tensor, Tensor]:
+        self, state: State, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, State]:
         network, scene, maps = cast(Network, self.network), self.scene, self.scene.maps()[None]
-        wear, *sigmas = (state.new_full((1, 1, 1, 1), value) for value in (_WEAR, *_SIGMAS))
-        frames = []
-        for noise in self.temperature * scene.noise(generator, torch.Size([n_frames, *state[:, 1].shape])):
-            context = network.read(scene.clues(maps, state), wear)
-            drawn = _draw(network, context, noise, sigmas)
-            frames.append(scene.frames(scene.memory * state[:, 1] + scene.surprise * drawn))
-            state = torch.cat([state[:, 1:], scene.states(frames[-1][None], maps)], 1)
-        return torch.cat(frames), state
+        (past, temperature), frames = state, []
+        wear, *sigmas = (past.new_full((1, 1, 1, 1), value) for value in (_WEAR, *_SIGMAS))
+        for noise in scene.noise(generator, torch.Size([n_frames, *past[:, 1].shape])):
+            drawn = _draw(network, network.read(scene.clues(maps, past), wear), temperature * noise, sigmas)
+            frames.append(scene.frames(scene.memory * past[:, 1] + scene.surprise * drawn))
+            lack = (1 - (frames[-1] - scene.frames(past[:, 1])).square().mean() / self.motion).clamp_min(-2)
+            temperature = (temperature + _THERMOSTAT * lack).clamp(_TEMPERATURES[0], _TEMPERATURES[2])
+            past = torch.cat([past[:, 1:], scene.states(frames[-1][None], maps)], 1)
+        return torch.cat(frames), State(past, temperature)
 
     @property
     def block_size(self) -> int:
@@ -174,6 +173,7 @@ def _corners(motion: Tensor, crop: int) -> Tensor:
 
 
 def _motion(frames: Tensor) -> Tensor:
+    """The mean squared step."""
     times = range(0, len(frames) - 1, max(len(frames) // 64, 1))
     steps = [to_float(frames[time : time + 2]).diff(dim=0).square().mean() for time in times]
-    return torch.stack(steps).mean().sqrt()
+    return torch.stack(steps).mean() + 1e-12
