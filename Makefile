@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow benchmark gpu
+.PHONY: demo test test-slow docs benchmark gpu
 
 # The shell reads CLIP from the environment, so any file name works.
 export CLIP
@@ -19,6 +19,9 @@ test: .venv/.dev
 
 test-slow: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build
 
 benchmark: .venv/.dev
 	$(BIN)/python -m benchmarks

@@ -61,19 +61,19 @@ def test_the_python_examples_make_what_they_ask_for(page, tmp_path, monkeypatch)
 
 @pytest.mark.slow
 def test_the_readmes_commands_write_what_they_name(run, records):  # noqa: F811
-    for name in ("sea.mp4", "fire.mp4"):
-        dtzoo.write_video(name, drifting_blobs(24))
+    dtzoo.write_video("sea.mp4", drifting_blobs(24))
     lines = "".join(examples("README.md", "sh")).replace("\\\n", "").splitlines()
     commands = [words[1:] for line in lines if (words := shlex.split(line, comments=True))[:1] == ["dtzoo"]]
     assert {"train", "synthesize", "evaluate", "report"} <= {command[0] for command in commands}
     for command in commands:
-        if command[0] != "studio":  # It serves until it is stopped, and has tests of its own.
-            run(*command, *["frames=40"] * (command[0] == "evaluate"))
+        run(*command, *["frames=40"] * (command[0] == "evaluate"))
         keys = dict(word.split("=", 1) for word in command if "=" in word)
         if "output" in keys:
             frames = dtzoo.read_video(keys["output"]).frames
             assert len(frames) == int(keys.get("frames", len(frames)))
             assert moves(frames)
+        if command[0] == "loop":
+            assert moves(dtzoo.read_video("sea-loop.mp4").frames)
         if command[0] == "train":
             assert dtzoo.load(keys["checkpoint"]).name == keys["model"]
         if command[0] == "report":
@@ -82,7 +82,7 @@ def test_the_readmes_commands_write_what_they_name(run, records):  # noqa: F811
 
 
 def test_the_manuals_links_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
+    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")):
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):

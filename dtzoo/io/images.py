@@ -34,7 +34,7 @@ def read_image(path: PathLike) -> Tensor:
     Returns:
         uint8 `(C, H, W)`, with one channel if it is grey and else three.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> import torch
         >>> dtzoo.io.write_image("mask.png", torch.ones(24, 32))
@@ -62,7 +62,7 @@ def write_image(path: PathLike, image: Frames) -> None:
         path: The file. Its suffix names the format.
         image: `(C, H, W)` or `(H, W)`, uint8 or float in [0, 1].
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> frame = dtzoo.samples.fire(1).frames[0]
         >>> dtzoo.io.write_image("fire.png", frame)

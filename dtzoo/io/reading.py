@@ -53,7 +53,7 @@ def read_video(
     Returns:
         The clip. Its frames are uint8 `(T, C, H, W)`, but a float array stays float.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.write_video("sea.mp4", dtzoo.samples.water(24, size=(48, 64)))
         >>> clip = dtzoo.read_video("sea.mp4", size=32, gray=True, frames=10)

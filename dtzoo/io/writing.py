@@ -35,7 +35,7 @@ def write_video(
         fps: Frames a second. By default a `Clip`'s own rate, and else 25.
         sound: What to play with it. Only `.mp4`, `.webm` and `.mkv` hold sound.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> model = dtzoo.create_model("lds").fit(video)
@@ -66,7 +66,7 @@ def check_video_output(path: PathLike) -> None:
     Args:
         path: Where the video is to go. Nothing is written.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.io.check_video_output("sea.mp4")
         >>> dtzoo.io.check_video_output("sea.txt")

@@ -26,7 +26,7 @@ def error_against_states(model: Model[Any], clip: Frames) -> Tensor:
     Returns:
         Rows of (states, root mean squared error).
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> rows = dtzoo.metrics.error_against_states(dtzoo.create_model("lds"), video)
@@ -50,7 +50,7 @@ def error_against_length(model: Model[Any], clip: Frames) -> Tensor:
     Returns:
         Rows of (training frames, mean, standard deviation) of the root mean squared error.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> rows = dtzoo.metrics.error_against_length(dtzoo.create_model("lds"), dtzoo.samples.sine(16))
         >>> int(rows[0, 0]), rows.shape[1]
@@ -81,7 +81,7 @@ def compression(model: Model[Any], clip: Frames, tolerance: float = 0.05) -> dic
         `clip_bytes`, `model_bytes` and `code_bytes`; the `ratio` of the first to the sum of the others; and
             the `mse` after decoding.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> model = dtzoo.create_model("lds", n_states=3).fit(video)

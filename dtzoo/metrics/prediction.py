@@ -29,7 +29,7 @@ def mse(frames: Frames, truth: Frames) -> float:
     Returns:
         The mean over all values.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> import torch
         >>> dtzoo.metrics.mse(torch.zeros(2, 1, 4, 4), torch.full((2, 1, 4, 4), 0.5))
@@ -49,7 +49,7 @@ def psnr(frames: Frames, truth: Frames) -> float:
     Returns:
         Decibels, at most 100.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> import torch
         >>> round(dtzoo.metrics.psnr(torch.zeros(2, 1, 4, 4), torch.full((2, 1, 4, 4), 0.1)))
@@ -68,7 +68,7 @@ def ssim(frames: Frames, truth: Frames) -> float:
     Returns:
         The mean over frames and channels. Equal videos score 1.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> round(dtzoo.metrics.ssim(video, video), 3)
@@ -100,7 +100,7 @@ def prediction_errors(
         The errors of the one frame at each horizon: by horizon, then by predictor (`model`, `mean_frame`
             and `last_frame`), then by name (`mse`, and for video `psnr` and `ssim`).
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> train, unseen = dtzoo.metrics.split(dtzoo.samples.sine())
         >>> model = dtzoo.create_model("lds").fit(train)
@@ -133,7 +133,7 @@ def replay_errors(model: Model[Any], train: Frames) -> dict[str, Errors]:
     Returns:
         The errors by predictor and then by name, as for one horizon of `prediction_errors`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> model = dtzoo.create_model("lds").fit(video)

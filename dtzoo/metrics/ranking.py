@@ -18,7 +18,7 @@ def is_alive(scores: Mapping[str, float]) -> bool:
     Returns:
         Whether `detail` (for a series, `spread`) and `motion` lie in 0.4–1.5, and `drift` is under 1.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.metrics.is_alive({"detail": 0.9, "motion": 0.1, "drift": 0.2})
         False
@@ -36,7 +36,7 @@ def cost(scores: Mapping[str, float]) -> float:
     Returns:
         The sum of its faults, less what is `excused`. Unseen real footage costs 0, which is the least.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> from dtzoo.metrics import cost, scorecard
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames

@@ -69,7 +69,7 @@ def scorecard(
     Returns:
         The scores by name. The best `drift`, `patch`, `tear` and `learned` is 0. The ratios aim for 1.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> train, unseen = dtzoo.metrics.split(dtzoo.samples.water(40, size=(24, 32)).frames)
         >>> scores = dtzoo.metrics.scorecard(train, train, unseen)  # A replay moves well, but is not new.
@@ -126,7 +126,7 @@ def split(frames: Frames, train_share: float = 0.6, min_train: int = 2) -> tuple
     Returns:
         The two parts.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> train, unseen = dtzoo.metrics.split(dtzoo.samples.sine(250))
         >>> len(train), len(unseen)

@@ -40,7 +40,7 @@ def read_motion(
     Returns:
         The clip, with a row for each frame and a column for each variable.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> from pathlib import Path
         >>> _ = Path("tide.csv").write_text("time,height\\n0,1.5\\n0.5,1.75\\n1,1.25\\n")
@@ -91,7 +91,7 @@ def write_motion(path: PathLike, motion: Chunks, like: Like = None, fps: Positiv
         like: The clip that supplies the skeleton or the names of the columns, and the rate.
         fps: Another rate at which to play the same frames.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.write_motion("wave.csv", dtzoo.samples.sine(50))
         >>> dtzoo.read_motion("wave.csv").frames.shape
@@ -118,7 +118,7 @@ def check_motion_output(path: PathLike, like: Clip | None = None) -> None:
         path: Where the series is to go. Nothing is written.
         like: A clip like the one to write. BVH and AMC need one with a skeleton.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.mocap.check_motion_output("wave.csv")
         >>> dtzoo.mocap.check_motion_output("wave.bvh")

@@ -72,7 +72,7 @@ class LinearModel(Model[Any]):
         Returns:
             As many frames, in the dtype of the clip.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
             >>> model = dtzoo.create_model("lds").fit(video)
@@ -93,7 +93,7 @@ class LinearModel(Model[Any]):
         Returns:
             A code that only this model can `decode`.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
             >>> model = dtzoo.create_model("lds").fit(video)
@@ -115,7 +115,7 @@ class LinearModel(Model[Any]):
         Returns:
             The frames, in the dtype of the clip.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
             >>> model = dtzoo.create_model("lds").fit(video)

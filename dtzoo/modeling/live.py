@@ -18,7 +18,7 @@ class Live:
         model: A fitted model. It is not changed.
         seed: Picks the sequence.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> from dtzoo.modeling.live import Live
         >>> live = Live(dtzoo.create_model("lds").fit(dtzoo.samples.sine()))

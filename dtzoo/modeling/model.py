@@ -217,7 +217,7 @@ class Model(Learned, ABC, Generic[State]):
         Returns:
             The model itself.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> clip = dtzoo.samples.water(24, size=(24, 32))
             >>> dtzoo.create_model("lds").fit(clip.frames, fps=clip.fps).frame_shape
@@ -257,7 +257,7 @@ class Model(Learned, ABC, Generic[State]):
         Returns:
             The frames, in the layout and dtype of the clip, on the model's device.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
             >>> model = dtzoo.create_model("lds").fit(video)
@@ -292,7 +292,7 @@ class Model(Learned, ABC, Generic[State]):
         Returns:
             Chunks of the frames that `synthesize` would make.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> model = dtzoo.create_model("lds").fit(dtzoo.samples.sine())
             >>> [len(chunk) for chunk in model.stream(chunk_size=16, n_frames=40)]
@@ -327,7 +327,7 @@ class Model(Learned, ABC, Generic[State]):
         Returns:
             The frames that follow `history`.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> wave = dtzoo.samples.sine(200)
             >>> model = dtzoo.create_model("phase_space").fit(wave[:190])
@@ -351,7 +351,7 @@ class Model(Learned, ABC, Generic[State]):
         Returns:
             A new model. It shares all unchanged tensors with this one, which stays as it was.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
             >>> model = dtzoo.create_model("lds").fit(video)
@@ -373,7 +373,7 @@ class Model(Learned, ABC, Generic[State]):
         Args:
             path: The file, usually `NAME.safetensors`.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> dtzoo.create_model("lds").fit(dtzoo.samples.sine()).save("wave.safetensors")
             >>> dtzoo.load("wave.safetensors").name

@@ -33,7 +33,7 @@ def register_model(name: str) -> Callable[[type[M]], type[M]]:
     Returns:
         A decorator for a subclass of `Model`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> from dtzoo.models.lds import LDS
         >>> @dtzoo.register_model("small_lds")
@@ -80,7 +80,7 @@ def list_models(
     Returns:
         The names, in alphabetical order.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> "lds" in dtzoo.list_models()
         True
@@ -103,7 +103,7 @@ def model_class(name: str) -> type[Model[Any]]:
     Returns:
         The subclass of `Model`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.models.model_class("quilt").takes_series
         False
@@ -125,7 +125,7 @@ def create_model(name: str, /, **arguments: Any) -> Model[Any]:
     Returns:
         The model, on the CPU. Call its `fit` next.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.create_model("lds", n_states=20).arguments["n_states"]
         20
@@ -143,7 +143,7 @@ def load(path: PathLike, device: str | torch.device = "cpu") -> Model[Any]:
     Returns:
         The fitted model.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> model = dtzoo.create_model("lds").fit(dtzoo.samples.sine())
         >>> model.save("wave.safetensors")

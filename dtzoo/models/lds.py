@@ -71,7 +71,7 @@ class LDS(LinearModel):
         Returns:
             A new model with this one's arguments for each clip.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> clips = [dtzoo.samples.sine(period=period) for period in (20, 30)]
             >>> [model.is_fitted for model in dtzoo.create_model("lds").fit_batch(clips)]

@@ -34,7 +34,7 @@ def check_footage(frames: Frames, start: Index = 0, camera: bool = True) -> None
         start: The number that the warnings give to the first of `frames`.
         camera: Whether to look for a moving camera too.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> import torch
         >>> import warnings

@@ -104,7 +104,7 @@ def steady(frames: Frames) -> Tensor:
         A video of the same shape, dtype and device. A tripod clip comes back unchanged, and so does one in
         which everything moves, such as a sky of clouds.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> shaky = dtzoo.samples.make_sample("handheld", 24).frames
         >>> dtzoo.steady(shaky).shape == shaky.shape

@@ -40,7 +40,7 @@ def distances(
     Returns:
         The distances, not their squares, between all pairs, as float64 `(N, N)`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
         >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
@@ -71,7 +71,7 @@ def principal_angles(
     Returns:
         Radians, ascending. There are as many as the smaller space has dimensions.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> dtzoo.recognition.principal_angles(video, video, n_states=3).round(decimals=3).tolist()

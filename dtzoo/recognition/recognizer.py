@@ -107,7 +107,7 @@ class Recognizer:
         Returns:
             The recognizer itself.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
             >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
@@ -132,7 +132,7 @@ class Recognizer:
         Returns:
             A label for each.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
             >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
@@ -155,7 +155,7 @@ class Recognizer:
         Returns:
             The matches, nearest first.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
             >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
@@ -173,7 +173,7 @@ class Recognizer:
         Returns:
             The true and the predicted labels, with their `accuracy` and `confusion`.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> makers = (dtzoo.samples.water, dtzoo.samples.fire)
             >>> clips = [make(16, (24, 24), seed).frames for make in makers for seed in (0, 1)]
@@ -196,7 +196,7 @@ class Recognizer:
         Args:
             path: The file, usually `NAME.safetensors`.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> clips = [dtzoo.samples.sine(period=period) for period in (20, 30)]
             >>> dtzoo.recognition.Recognizer("martin").fit(clips, ["fast", "slow"]).save("index.safetensors")
@@ -216,7 +216,7 @@ class Recognizer:
         Returns:
             The fitted recognizer.
 
-        Example:
+        Examples:
             >>> import dtzoo
             >>> clips = [dtzoo.samples.sine(period=period) for period in (20, 30)]
             >>> dtzoo.recognition.Recognizer("martin").fit(clips, ["fast", "slow"]).save("index.safetensors")

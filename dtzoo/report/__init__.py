@@ -26,7 +26,7 @@ def write_report(sweep: PathLike, output: PathLike | None = None, video_frames: 
     Returns:
         The figures that the report is made from.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> from pathlib import Path
         >>> Path("sweep/0").mkdir(parents=True)  # A sweep whose only job has not started.

@@ -45,7 +45,7 @@ def make_sample(name: str, n_frames: int | None = None) -> Clip:
     Returns:
         The video or series.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.make_sample("fire", 2).frames.shape
         torch.Size([2, 3, 180, 320])

@@ -25,7 +25,7 @@ def handheld(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed
     Returns:
         A clip of uint8 colour frames.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.handheld(4, size=(36, 64)).frames.shape
         torch.Size([4, 3, 36, 64])

@@ -28,7 +28,7 @@ def water(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: S
     Returns:
         A clip of uint8 colour frames.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.water(4, size=(36, 64)).frames.shape
         torch.Size([4, 3, 36, 64])

@@ -44,7 +44,7 @@ def snow(n_frames: Count = 120, size: tuple[Count, Count] = (180, 320), seed: Se
     Returns:
         A clip of uint8 colour frames.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.snow(4, size=(36, 64)).frames.shape
         torch.Size([4, 3, 36, 64])
@@ -64,7 +64,7 @@ def birds(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: S
     Returns:
         A clip of uint8 colour frames.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.birds(4, size=(36, 64)).frames.shape
         torch.Size([4, 3, 36, 64])
@@ -92,7 +92,7 @@ def snow_scene(
     Returns:
         The `clip`, and the true `position` of each `particle` in each `frame`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.snow_scene(4, size=(36, 64)).clip.frames.shape
         torch.Size([4, 3, 36, 64])
@@ -131,7 +131,7 @@ def birds_scene(
     Returns:
         The `clip`, and the true `position` of each `particle` in each `frame`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.birds_scene(4, size=(36, 64)).clip.frames.shape
         torch.Size([4, 3, 36, 64])

@@ -26,7 +26,7 @@ def fire(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: Se
     Returns:
         A clip of uint8 colour frames.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.fire(4, size=(36, 64)).frames.shape
         torch.Size([4, 3, 36, 64])
@@ -56,7 +56,7 @@ def smoke(n_frames: Count = 200, size: tuple[Count, Count] = (180, 320), seed: S
     Returns:
         A clip of uint8 colour frames.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.smoke(4, size=(36, 64)).frames.shape
         torch.Size([4, 3, 36, 64])

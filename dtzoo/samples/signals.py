@@ -26,7 +26,7 @@ def sine(n_frames: Count = 200, period: Positive = 40, n_variables: Count = 2) -
     Returns:
         float32 `(T, D)`, between −1 and 1.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> wave = dtzoo.samples.sine(20, period=8)
         >>> wave[:8].allclose(wave[8:16], atol=1e-5)
@@ -47,7 +47,7 @@ def triangle(n_frames: Count = 200, period: Positive = 40, n_variables: Count = 
     Returns:
         float32 `(T, D)`, between −1 and 1.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> wave = dtzoo.samples.triangle(20, period=8)
         >>> wave[:8].allclose(wave[8:16], atol=1e-5)
@@ -68,7 +68,7 @@ def ramp(n_frames: Count = 200, period: Positive = 40, n_variables: Count = 2) -
     Returns:
         float32 `(T, D)`, between −1 and 1.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> wave = dtzoo.samples.ramp(20, period=8)
         >>> wave[:8].allclose(wave[8:16], atol=1e-5)
@@ -87,7 +87,7 @@ def henon(n_frames: Count = 1000) -> Tensor:
     Returns:
         float32 `(T, 1)`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.samples.henon(100).shape
         torch.Size([100, 1])

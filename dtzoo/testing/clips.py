@@ -22,7 +22,7 @@ def drifting_blobs(
     Returns:
         uint8 `(T, C, H, W)`.
 
-    Example:
+    Examples:
         >>> from dtzoo.testing import drifting_blobs
         >>> drifting_blobs(10, channels=1).shape
         torch.Size([10, 1, 22, 30])
@@ -49,7 +49,7 @@ def noisy_cycles(n_frames: int = 80, seed: int = 0) -> Tensor:
     Returns:
         float32 `(T, 4)`.
 
-    Example:
+    Examples:
         >>> from dtzoo.testing import noisy_cycles
         >>> noisy_cycles(10).shape
         torch.Size([10, 4])

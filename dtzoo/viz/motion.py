@@ -32,7 +32,7 @@ def render_motion(
     Returns:
         Chunks `(T, 3, H, W)` of uint8 video, for `write_video`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.write_video("wave.mp4", dtzoo.io.render_motion(dtzoo.samples.sine(3)))
         >>> dtzoo.read_video("wave.mp4").frames.shape

@@ -21,7 +21,7 @@ def contact_sheet(video: Tensor, original: Tensor, n_columns: int = 6) -> Tensor
     Returns:
         A uint8 image with three rows: the original, early synthesized frames, and late ones.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> model = dtzoo.create_model("lds").fit(video)
@@ -43,7 +43,7 @@ def space_time_slices(video: Tensor, original: Tensor) -> Tensor:
     Returns:
         A uint8 image with time running right: the original's slices, and beside them the synthesis's.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> model = dtzoo.create_model("lds").fit(video)

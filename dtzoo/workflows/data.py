@@ -52,7 +52,7 @@ def read_data(
     Returns:
         The clip, on the CPU.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.workflows.read_data(sample="fire", frames=4, size=32, gray=True).frames.shape
         torch.Size([4, 1, 18, 32])

@@ -108,7 +108,7 @@ def evaluate(
         The scores and times, as in metrics.json. Without unseen frames there is no `novelty`,
             `unseen_scores` or `held_out`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> clip = dtzoo.samples.make_sample("sine")
         >>> results = dtzoo.workflows.evaluate(dtzoo.create_model("lds"), clip)

@@ -81,7 +81,7 @@ def make_loop(
     Returns:
         What was written: `path`, `frames`, `fps`, `size`, the clip's frames that were `used`, `has_sound`.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> dtzoo.write_video("sea.mp4", dtzoo.samples.water(40, size=(24, 32)))
         >>> loop = dtzoo.workflows.make_loop("sea.mp4", seconds=1)

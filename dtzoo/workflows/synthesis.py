@@ -36,7 +36,7 @@ def synthesize(
         fps: The rate of the file. By default, the clip's.
         monitor: Receives progress reports.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> video = dtzoo.samples.water(24, size=(24, 32)).frames
         >>> model = dtzoo.create_model("lds").fit(video)

@@ -21,7 +21,7 @@ def train(model: M, clip: Clip, monitor: Monitor | None = None, *, seed: int = 0
     Returns:
         The model itself.
 
-    Example:
+    Examples:
         >>> import dtzoo
         >>> clip = dtzoo.Clip(dtzoo.samples.sine(), fps=120)
         >>> dtzoo.workflows.train(dtzoo.create_model("lds"), clip).fps

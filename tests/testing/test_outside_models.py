@@ -1,4 +1,4 @@
-"""`dtzoo.testing` as an outside author meets it, with the model of docs/adding-a-model.md."""
+"""`dtzoo.testing` as an outside author meets it, with the model of the manual's walk-through."""
 
 import subprocess
 import sys
@@ -11,7 +11,8 @@ from dtzoo.modeling import registry
 from dtzoo.testing import ModelContract
 from tests.manual import ROOT, examples
 
-MODEL, TESTS = examples("docs/adding-a-model.md", "python")
+MODEL = examples("docs/walkthroughs/new-model.md", "python")[0]
+(TESTS,) = examples("docs/adding-a-model.md", "python")
 
 
 @pytest.mark.slow
