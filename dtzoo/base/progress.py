@@ -1,4 +1,4 @@
-"""Telling the outside how far long work has come."""
+"""Reporting the progress of long work."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class Progress:
-    """Hears of progress. This base ignores it. An exception raised in `progress` cancels the work."""
+    """Receives progress reports. This base ignores them. An exception in `progress` cancels the work."""
 
     def progress(self, stage: str, done: int, total: int) -> None:
         """`done` of the `total` steps of `stage` are finished."""

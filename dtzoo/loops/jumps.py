@@ -1,4 +1,4 @@
-"""Where a clip can cut from one moment to another unseen, for the models that replay it."""
+"""Where a clip can cut from one moment to another unnoticed, for the models that replay it."""
 
 import math
 from collections.abc import Sequence

@@ -105,8 +105,8 @@ def cycle(returns: Returns, n_frames: int, generator: torch.Generator) -> list[P
 def natural_length(returns: Returns, n_frames: int, generator: torch.Generator) -> int:
     """The length of the loop to play in the time of `n_frames`.
 
-    It is `n_frames`, unless the scene has a period of its own that does not fit. A wheel cannot return to
-    where it was in just any time.
+    It is `n_frames`, unless the scene has a period of its own that does not fit. A wheel, for example,
+    returns to where it was only after whole turns.
     """
     _, rest = _drawn(returns, n_frames, generator)
     reach = min(int(n_frames * (1 - 1 / _MAX_SPEED)), rest - 1, len(returns.cost), 64)

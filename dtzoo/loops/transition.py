@@ -1,4 +1,4 @@
-"""Passing from one run of frames to another unseen, even where the two do not match.
+"""Passing from one run of frames to another unnoticed, even where the two do not match.
 
 A plain cross-fade shows both runs at once, and is fainter than either. Three things are done instead.
 

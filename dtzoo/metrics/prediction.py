@@ -1,4 +1,4 @@
-"""The error of `predict`, always beside two predictors that know nothing."""
+"""The error of `predict`, always beside two predictors that learn nothing."""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Three scores that see the faults of loops: stutter, a sliver of the clip, and cross-fades.
+"""Three scores that see the faults of loops: stutter, too little of the clip, and cross-fades.
 
 The luma is cut into a grid of 6×6 equal blocks, and the 18 in which the training clip moves most are
 kept. Each quantity is measured in each of those, so a region that stutters cannot hide behind the others.

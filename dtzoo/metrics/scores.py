@@ -1,4 +1,4 @@
-"""The scorecard. Error against the training frames rewards replay, so it compares statistics instead."""
+"""The scorecard. It compares statistics, because comparing frame by frame would favour a copy."""
 
 import torch
 from torch import Tensor
@@ -46,7 +46,7 @@ def scorecard(
     of the frame that move most.
 
     - `freshness`: how far it stays from where it has been. Stutter lowers it.
-    - `reach`: RMS deviation from its own mean frame. Using a sliver of the clip lowers it.
+    - `reach`: RMS deviation from its own mean frame. Using little of the clip lowers it.
     - `crispness`: mean squared spatial gradient of the dullest frame. A cross-fade lowers it, and grain
       raises it.
 

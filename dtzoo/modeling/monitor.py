@@ -1,4 +1,4 @@
-"""The one channel from a running fit to the outside."""
+"""How a running fit reports its progress and saves its state."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from dtzoo.base.progress import Progress
 
 
 class Monitor(Progress):
-    """Hears of a fit's progress, and may keep its state so that a killed job can resume.
+    """Receives a fit's progress, and may keep its state so that a killed job can resume.
 
     This base does neither. An exception raised in `progress` cancels the fit.
 

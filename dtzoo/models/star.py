@@ -29,7 +29,7 @@ class STAR(Model[Tensor]):
         I(x, y, t) = Σᵢ aᵢ I(x + δxᵢ, y + δyᵢ, t + δtᵢ) + N(0, σ²),   δtᵢ < 0    (Wang and Zhu 2002, eq. 1)
 
     I is the clip less its mean frame. One filter serves the whole frame, which wraps around at its edges, so
-    the model knows drift and flicker but no shapes.
+    the model learns drift and flicker but no shapes.
 
     Args:
         radius: The neighbourhood reaches this many pixels each way.

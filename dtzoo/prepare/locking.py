@@ -1,7 +1,7 @@
 """Locking the background to a small fraction of a pixel.
 
 All frames are compared with their mean, so errors do not add up along the clip. A pixel counts by how little
-it changes over time: rocks count, and water does not.
+it changes over time: still rocks count, and moving water does not.
 """
 
 from typing import NamedTuple

@@ -10,7 +10,7 @@ DEFINITIONS = {
     "novelty": ("The distance to the closest fitted frame, ÷ that of unseen footage.", "1; a replay has 0"),
     "patch": ("How small pieces of the video differ, in distribution, from the clip's.", "Near 0"),
     "freshness": ("How far it stays from where it has just been, ÷ the clip's.", "1; less is stutter"),
-    "reach": ("How far the frames stray from their own mean, ÷ the clip's.", "1; less uses a sliver"),
+    "reach": ("How far the frames stray from their own mean, ÷ the clip's.", "1; less shows too little"),
     "crispness": ("The sharpness of the dullest frame, ÷ the clip's.", "1; less is a fade, more is grain"),
     "tear": ("How much worse than unseen footage its worst places match the clip.", "0; more is torn shapes"),
     "learned": (

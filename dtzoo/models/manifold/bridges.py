@@ -1,4 +1,4 @@
-"""Interpolated paths between similar frames (section 4.1), without which the clip's end is a dead end."""
+"""Interpolated paths between similar frames (section 4.1), which let playback go on after the clip's end."""
 
 import math
 from typing import NamedTuple

@@ -37,7 +37,7 @@ _MAX_FADE = 16
 
 
 class State(NamedTuple):
-    """The traversal's position, and the components `(fade, K)` that were the most probable of late."""
+    """The traversal's position, and the components `(fade, K)` that were recently the most probable."""
 
     traversal: Traversal  # These two are on the CPU.
     position: Position
@@ -46,7 +46,7 @@ class State(NamedTuple):
 
 @register_model("manifold")
 class Manifold(Model[State]):
-    """A mixture of local PCA models in one coordinate system, traversed as the clip was (Liu et al. 2006).
+    """A point that travels on a curved map of the clip, made of local PCA models (Liu et al. 2006).
 
     The arguments from `isometric` on are departures; `conf/experiment/liu2006.yaml` turns them off. Lengths
     are in units of the clip's RMS step in the global coordinates.
@@ -71,7 +71,7 @@ class Manifold(Model[State]):
         isometric: Scale g so that its distances are those between frames, instead of to unit covariance.
         pull: The share of its offset from the chosen neighbour that the point loses in each step. While
             branching in a clip that changes fast, it is raised to at most 0.2.
-        paced: Shrink σ_h, σ_p and h with the step where the clip is calm, or the point would dawdle there.
+        paced: Shrink σ_h, σ_p and h with the step where the clip is calm, so that the point keeps moving.
         fade: The frames over which one component gives way to the next; 1 switches at once. By default,
             enough to hide the switch in the clip's own motion.
         bounded: In a synthesized series, keep each variable within the range that it had in the clip.

@@ -1,4 +1,4 @@
-"""The delay vectors of every patch, and a point that moves among them without ever being formed."""
+"""The delay vectors of every patch, and a moving point stored only as its inner products with them."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple

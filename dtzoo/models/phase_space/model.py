@@ -42,7 +42,7 @@ class State(NamedTuple):
 
 @register_model("phase_space")
 class PhaseSpace(Model[State]):
-    """Kernel regression on the delay vectors of a series, or of each patch of a video.
+    """Continues each signal or patch as the most similar moments of the clip did (Basharat and Shah 2009).
 
     Taken literally, the paper's prediction (eq. 5) replays the clip and then turns to noise. The arguments
     from `overlap` to `mixing` are departures that prevent it. `experiment=basharat2009` turns them off.
@@ -72,8 +72,8 @@ class PhaseSpace(Model[State]):
         lags: Whether a frame's delay vector reaches into its "past", or as in the paper its "future".
         standardize: Give the variables of a series the same deviation in distances.
         bounded: In a synthesized series, keep each variable within the range that it had in the clip.
-        mixing: In a synthesized video, h as a share of the distance at which the clip passes by itself
-            again. The neighbours are then separate passages, and several count. With 0, or with a
+        mixing: In a synthesized video, h as a share of the distance between similar moments that lie apart
+            in time. The neighbours are then separate passages, and several count. With 0, or with a
             `bandwidth`, they are the nearest vectors.
         max_delay: The largest τ that may be chosen. By default it leaves room for three dimensions within
             `max_span`, and is at most 32.

@@ -66,7 +66,7 @@ class KernelRegression(Learned):
         dead_end: `(P, N)`, a cost that rises to that of the best way back from the last vector.
         squared_steps: ‖y_k+1 − y_k‖², `(P, N − 1)`. Empty unless the phase is kept.
         keep: 1 − pull.
-        recurrences: `(P, 1)`, the squared distance at which the clip passes by itself again. Empty unless
+        recurrences: `(P, 1)`, the usual squared distance between separate passages of the clip. Empty unless
             synthesis mixes such passages.
     """
 

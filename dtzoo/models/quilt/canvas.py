@@ -1,4 +1,4 @@
-"""Sewing the regions together at full size."""
+"""Blending the regions into one frame at full size."""
 
 import itertools
 import math
@@ -44,7 +44,7 @@ class Layer(NamedTuple):
 
 
 class Canvas:
-    """Blends layers of a uint8 clip, and gives back the contrast that blending takes.
+    """Blends layers of a uint8 clip, and restores the contrast that blending loses.
 
     A blend of unrelated textures is fainter than either. So its deviation from the mean frame is scaled by
     √(Σ wᵢ dᵢ² / (Σ wᵢ dᵢ)²), both measured locally on a sample of the pixels. Where the sources agree, or

@@ -45,7 +45,7 @@ class Layout(NamedTuple):
     def heir(self, region: int, players: dict[int, Player], generator: torch.Generator | None) -> Player:
         """The player of a `region` that takes over from `players`.
 
-        Regions that join take the moment of the largest. One that is freed goes its own way at once.
+        Regions that merge go on from where the largest was. One that splits off jumps separately at once.
         """
         if region in players:
             return players[region]

@@ -19,7 +19,7 @@ def plan_loop(
 ) -> dict[int, list[Playhead]]:
     """The playheads of each region for a loop of `length` frames, or one that suits the scene's period.
 
-    A loop that shows no frame twice needs no regions to be varied, so it plays as one piece.
+    A loop that shows no frame twice has enough variety already, so it plays as one piece.
     """
     whole = len(members) - 1
     regions = regions if length > len(pieces[0]) else [whole]

@@ -38,7 +38,7 @@ class State:
 
     Attributes:
         leaving: The players of regions that a change of `variety` has replaced.
-        offset: The last frame of a history, less the quilt's likeness of it.
+        offset: The last frame of a history, minus the quilt's closest match to it.
         age: Frames since either began to fade.
         pace: Where playback stands between two frames, once it has run at another speed.
     """
@@ -55,15 +55,15 @@ class State:
 
 @register_model("quilt")
 class Quilt(Model[State]):
-    """Regions that each replay their own moment of the clip, sewn together where a seam shows least.
+    """Each region of the frame replays its own moment of the clip, joined where the borders show least.
 
-    Whole-frame models blur and whole-frame replay repeats. Here every pixel is real footage, so it is
-    sharp, and the regions are out of step, so the frames are new. Each region plays nearly all of the clip,
-    and then passes back to near its start. Regions, cuts and fades are all chosen from the clip.
+    The regions show real footage, so the picture is sharp. They play out of step, so their combination is
+    new. Each region plays nearly all of the clip, and then jumps back to near its start. Regions, cuts and
+    fades are all chosen from the clip.
 
     Args:
-        variety: At 0 the frame plays as one piece. At 1 every piece goes its own way, even if that tears
-            things. In between, parts that move together stay together.
+        variety: At 0 the frame plays as one piece. At 1 every piece plays separately, even if that tears
+            outlines. In between, parts that move together stay together.
     """
 
     takes_series = False

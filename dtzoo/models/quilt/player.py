@@ -28,7 +28,7 @@ class Player:
     """One region in play. Its tensors are on the CPU.
 
     Attributes:
-        wear: How often each frame was shown of late. Worn frames are avoided, so all of the clip is used.
+        wear: How often each frame was shown recently. Those shown most are avoided, to use the whole clip.
         recent: The lengths of its last jumps, which it avoids so that the video does not repeat. `None` in a
             model of format 1.
     """

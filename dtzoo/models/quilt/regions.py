@@ -1,4 +1,4 @@
-"""Which parts of the frame may go their own way, and which must move as one.
+"""Which parts of the frame may play separately, and which must move as one.
 
 The frame is cut into pieces along the lines where a seam would show least. Neighbours are then joined,
 those that depend most on each other first, into a tree of regions whose root is the whole frame.

@@ -1,4 +1,4 @@
-"""The model: it plays a `Law`."""
+"""The model, which draws frames from a `Law`."""
 
 import itertools
 import math
@@ -34,7 +34,7 @@ class Spectral(Model[State]):
         X(ξ, t) = a₁(ξ) X(ξ, t − 1) + a₂(ξ) X(ξ, t − 2) + B(ξ) noise(ξ, t)
 
     X holds the colour channels, and the matrix B keeps their correlation. The frames are sums of whole waves,
-    so they tile. The model knows grain, drift and ripple, but no shapes and no places.
+    so they tile. The model learns grain, drift and ripple, but not shapes or where things are.
 
     Args:
         order: How many frames back it looks. With 1, motion is rougher, and waves cannot swing to and fro.
