@@ -93,7 +93,7 @@ def main() -> None:
             print(
                 *(f"{value:.2f}" if isinstance(value, float) else value for value in row.values()), flush=True
             )
-    record("wild_by_clip", rows)
+    record("wild_by_clip", sorted(rows, key=lambda row: row["clip"]))
     record("wild", [summary(method, rows) for method in dict.fromkeys(row["method"] for row in rows)])
 
 
