@@ -2,6 +2,7 @@
 
 A GPU runs an operation in microseconds, but launching one costs the host about as long, and each wait empties
 its queue. The counts are taken on CUDA, or else on the simulated device of the tests. Views are not counted.
+Every copy between host and device counts as a wait, and the start of a sequence is included.
 """
 
 import argparse
@@ -18,7 +19,7 @@ import dtzoo
 from benchmarks.measure import generated_clip, is_trained, record, timed_model
 from benchmarks.models import drain
 
-N_FRAMES = 512
+N_FRAMES = 1000
 # The host must read a result to learn the size of the output, or whether a factorisation failed.
 _WAITING = [
     "_local_scalar_dense",

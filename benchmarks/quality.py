@@ -21,14 +21,14 @@ UNSEEN = "unseen footage"
 N_FRAMES, LONG_RUN = 1000, 10_000
 
 
-def score(name: str, clip: Tensor) -> dict[str, Any]:
+def score(name: str, clip: Tensor, runs_long: bool) -> dict[str, Any]:
     train, unseen = split(clip)
     if name == UNSEEN:
         scores, long_run = scorecard(unseen, train, unseen, late=len(unseen)), {}
     else:
         model = dtzoo.create_model(name).fit(train)
         scores = scorecard(model.synthesize(N_FRAMES), train, unseen)
-        long_run = {"spread_at_10000": final_spread(model, train)}
+        long_run = {"spread_at_10000": final_spread(model, train)} if runs_long else {}
     return {**scores, "cost": cost(scores), "alive": is_alive(scores), **long_run}
 
 
@@ -56,11 +56,12 @@ def main() -> None:
     parser.add_argument(
         "--models", nargs="+", default=[name for name in dtzoo.list_models() if not is_trained(name)]
     )
+    parser.add_argument("--long-run", action="store_true", help="also check frame 10,000 for a runaway")
     options = parser.parse_args()
     warnings.simplefilter("ignore", dtzoo.DtzooWarning)
     clips, details, summaries = standard_clips(options.folder), [], []
     for name in (UNSEEN, *options.models):
-        rows = {title: score(name, clip) for title, clip in clips.items()}
+        rows = {title: score(name, clip, options.long_run) for title, clip in clips.items()}
         details += [{"model": name, "clip": title, **row} for title, row in rows.items()]
         summaries.append(summary(name, list(rows.values())))
     record("quality_by_clip", details)

@@ -3,6 +3,7 @@
 import copy
 from typing import TypeVar
 
+import torch
 from torch import Tensor, nn
 
 M = TypeVar("M", bound=nn.Module)
@@ -18,8 +19,15 @@ def on_host(module: M, *unused: Tensor) -> M:
     if all(tensor.device.type == "cpu" for tensor in tensors):
         return module
     copies = {id(tensor): tensor for tensor in unused}
-    for tensor in tensors:
-        if id(tensor) not in copies:
-            moved = tensor.detach().cpu()
+    wanted = [tensor for tensor in tensors if id(tensor) not in copies]
+    for dtype in {
+        tensor.dtype for tensor in wanted
+    }:  # Each copy waits for the device, so they travel together.
+        group = [tensor for tensor in wanted if tensor.dtype == dtype]
+        parts = (
+            torch.cat([tensor.detach().flatten() for tensor in group]).cpu().split([t.numel() for t in group])
+        )
+        for tensor, part in zip(group, parts, strict=True):
+            moved = torch.empty_like(tensor, device="cpu").copy_(part.view(tensor.shape))
             copies[id(tensor)] = nn.Parameter(moved, False) if isinstance(tensor, nn.Parameter) else moved
     return copy.deepcopy(module, copies)

@@ -1,7 +1,8 @@
 """Algorithm 1: MAP estimation of the latent path, the hyperparameters and the kernel weights."""
 
+import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -22,6 +23,18 @@ class Posterior(Learned):
         self.observation, self.dynamics = observation, dynamics
         leading = observation.components[:, :n_states]
         self.latents = nn.Parameter(leading * reciprocal(leading.square().sum(1).mean().sqrt()))
+
+    @contextlib.contextmanager
+    def on_host(self) -> Iterator[None]:
+        """Move all but the pixels to the CPU for a while. Learning needs only their number."""
+        pixels = self.observation.frames
+        self.observation.frames = pixels.new_zeros((), device="cpu").expand(pixels.shape)
+        self.cpu()
+        try:
+            yield
+        finally:
+            self.observation.frames = pixels
+            self.to(pixels.device)
 
     def loss(self) -> Tensor:
         """Eq. 11, with the logarithms of the hyperparameters that eq. 7 implies."""
@@ -80,7 +93,8 @@ def minimize(
     parameters = [parameter for parameter, _ in curvatures]
     start = torch.cat([parameter.detach().flatten() for parameter in parameters])
     units = torch.cat([start.new_full((parameter.numel(),), c**-0.5) for parameter, c in curvatures])
-    shift, best, history = torch.zeros_like(start), start, [math.inf]
+    # L-BFGS takes many decisions on small vectors, so its own are on the host.
+    shift, best, history = torch.zeros_like(start, device="cpu"), start, [math.inf]
 
     @torch.no_grad()
     def assign(values: Tensor) -> None:
@@ -89,9 +103,10 @@ def minimize(
 
     def evaluate() -> float:
         nonlocal best
-        assign(trial := start + units * shift)
+        assign(trial := start + units * shift.to(start.device))
         value = loss()
-        shift.grad = units * torch.cat([part.flatten() for part in torch.autograd.grad(value, parameters)])
+        slopes = torch.cat([part.flatten() for part in torch.autograd.grad(value, parameters)])
+        shift.grad = (units * slopes).cpu()
         if (number := value.item()) < history[-1]:
             best = trial
         history.append(min(history[-1], number))

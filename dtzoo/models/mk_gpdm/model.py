@@ -1,5 +1,6 @@
 """The model: fitting by Algorithm 1, and synthesis by section 4.2."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
@@ -25,6 +26,7 @@ from dtzoo.ops.pca import pca
 Order = Annotated[int, Field(ge=1, le=2)]
 Slack = NonNegative | Literal["auto"] | None
 
+_SHORT_CLIP = 400  # Frames. The matrices of a longer clip are large enough to keep a GPU busy.
 _SERIES_LEASH = 0.5
 REACH = 3.0  # No point gets further from the origin than this many times the furthest training point.
 
@@ -142,7 +144,8 @@ class MultiKernelGPDM(Model[State]):
         posterior = Posterior(self.observation, self.dynamics, n_states)
         # The pixels of a video pin its path down at once. The few variables of a series take longer.
         rounds = min(max(3000 // len(clip), 1), 2 if self.is_video else 15)
-        self._learn(posterior, self.rounds or rounds, monitor)
+        with posterior.on_host() if len(clip) <= _SHORT_CLIP else contextlib.nullcontext():
+            self._learn(posterior, self.rounds or rounds, monitor)
         self.observation.condition(posterior.latents)
         self.dynamics.condition(self.dynamics.pairs(posterior.latents)[0])
 
