@@ -22,6 +22,12 @@ edit:
   variety: null     # quilt: 0 is coherent, 1 is varied
   birth_rate: null  # movetons: a factor
   birth_map: null   # movetons: an image, white where particles are born
+  death_map: null   # movetons: an image, white where particles die
+  lifetime: null    # movetons: a factor on how long particles live
+  scale: null       # movetons: a factor on their size, 0.5 to 2
+  cables: null      # movetons: edit only these single particles, by their numbers in tracks.csv
+  templates: null   # movetons: edit only the particles that show these templates
+  region: null      # movetons: edit only those born where this image is white
   direction: null   # movetons: degrees
   sketch: null      # movetons: draw particles as strokes
   size: null        # spectral: [height, width] of the canvas

@@ -9,8 +9,10 @@ from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
 import dtzoo
-from benchmarks.measure import data_folder, record
+from benchmarks.experiments import evaluated
+from benchmarks.measure import data_folder, real_clip, record, standard_clips
 from dtzoo.base.frames import to_float
+from dtzoo.metrics import split
 from dtzoo.models.movetons import Movetons
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.samples.particles import Scene, birds_scene, snow_scene
@@ -22,6 +24,7 @@ REAL: dict[str, dict[str, Any]] = {
     "fireworks_night": {},
 }
 TOLERANCE = 2.0  # Pixels between a found particle and the true one.
+LASTING, LEVEL = 4, 0.5  # Frames that a track must last, and pixels a frame that count as level.
 EDGE = 0.05  # The source edge is this share of the frame.
 
 
@@ -114,10 +117,35 @@ def on_footage(name: str) -> dict[str, float]:
     }
 
 
+def headings(frames: Tensor) -> dict[str, float]:
+    """The shares of rising and of falling tracks that a new analysis finds in `frames`."""
+    tracks = Movetons().fit(frames).analysis(frames).tracks
+    (first, last), lasting = tracks.ends, tracks.lengths >= LASTING
+    fall = ((tracks.position[last] - tracks.position[first])[:, 1] / (last - first))[lasting]
+    return {"rising": float((fall < -LEVEL).float().mean()), "falling": float((fall > LEVEL).float().mean())}
+
+
+def fountain() -> dict[str, float]:
+    frames = split(standard_clips()["fountain"])[0]
+    videos = {"clip": frames[:40], "synthesis": Movetons().fit(frames).synthesize(140)[100:]}
+    return {
+        f"{key}_{label}": share for label, video in videos.items() for key, share in headings(video).items()
+    }
+
+
+def waterfall() -> dict[str, float]:
+    """Figure 12, by the paper's protocol."""
+    results = evaluated("wang2002", real_clip("xia_waterfall1"))
+    return {key: results["scores"][key] for key in ("detail", "motion", "drift")} | {
+        "alive": results["alive"]
+    }
+
+
 def main() -> None:
     cases = {f"generated snow, seed {seed}": against_truth(snow_scene(seed=seed), 1) for seed in range(3)}
     cases["generated birds"] = against_truth(birds_scene(), 0)
     cases |= {name: on_footage(name) for name in REAL}
+    cases |= {"fountain": fountain(), "waterfall": waterfall()}
     rows = [
         {"case": case, "measure": measure, "value": round(value, 3)}
         for case, figures in cases.items()

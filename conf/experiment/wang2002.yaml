@@ -10,6 +10,10 @@ model:
   max_gap: 0
   own_drift: false
   max_seeds: 1000000
+  min_life: 1
 data:
   frames: 30
   steady: false
+
+train_share: 1
+frames: 300  # The paper judges by eye, and gives no length.

@@ -16,6 +16,7 @@ data:
   size: [120, 160]
   gray: true
   frames: 250
+  steady: false
 
 train_share: 1
 history: train

@@ -11,3 +11,7 @@ bursts: true         # births that came together stay together
 max_seeds: 4096      # lone cables kept in the birth map
 max_pixels: 131072   # larger frames are analysed at a reduced size
 max_bases: 200000    # the analysis ends at the frame where it has this many
+forces: true         # synthesis applies the learned drag and gravity
+deform: true         # templates turn and scale
+widest: 5.0          # a tangle of bases with a larger RMS radius stays free; null groups all
+min_life: 12         # a briefer lone cable is taken for a fragment of a flight this long

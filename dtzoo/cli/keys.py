@@ -16,7 +16,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 INPUT_KEYS = {
     "train": [],
-    "synthesize": ["checkpoint", "mask", "edit.birth_map", "edit.mix"],
+    "synthesize": ["checkpoint", "mask", "edit.birth_map", "edit.death_map", "edit.region", "edit.mix"],
     "evaluate": ["learned_weights"],
     "recognize": ["query", "index"],
 }

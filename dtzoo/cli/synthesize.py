@@ -17,6 +17,8 @@ from dtzoo.models import Model, load
 from dtzoo.workflows.clips import check_output, default_suffix
 from dtzoo.workflows.masks import as_steadied, read_mask
 
+_IMAGE_CONTROLS = ("birth_map", "death_map", "region")
+
 
 class Request(Settings):
     frames: Length
@@ -30,8 +32,7 @@ def run(config: dict[str, Any], job: Job) -> None:
     request = Request.from_config(config)
     mask = read_mask(config["mask"])
     controls = {name: value for name, value in config["edit"].items() if value is not None}
-    if "birth_map" in controls:
-        controls["birth_map"] = read_image(str(controls["birth_map"]))
+    images = {name: read_image(str(controls[name])) for name in _IMAGE_CONTROLS if name in controls}
 
     model = _load(config, job) if config["checkpoint"] else new_model(config, job)
     model.check_controls(controls)
@@ -41,8 +42,7 @@ def run(config: dict[str, Any], job: Job) -> None:
     output = _output(config, job, clip)
     if not model.is_fitted:
         fit(model, clip, config, job)
-    if "birth_map" in controls:
-        controls["birth_map"] = as_steadied(controls["birth_map"], model)
+    controls |= {name: as_steadied(image, model) for name, image in images.items()}
 
     with job.timing("synthesize"):
         workflows.synthesize(model.edit(**controls), output, **dict(request), mask=mask, monitor=job.bars)

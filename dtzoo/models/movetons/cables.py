@@ -48,6 +48,7 @@ class Tracks(NamedTuple):
         state: The template.
         colour: The moveton is this `(N, C)` times its template, which has unit norm.
         seen: False where the moveton was hidden, and the row is interpolated.
+        shape: How far the template is turned, in radians, and the log of its magnification (eq. 4).
     """
 
     cable: Tensor
@@ -56,9 +57,12 @@ class Tracks(NamedTuple):
     state: Tensor
     colour: Tensor
     seen: Tensor
+    shape: Tensor
 
     @classmethod
-    def of(cls, links: Links, frame: Tensor, position: Tensor, state: Tensor, colour: Tensor) -> "Tracks":
+    def of(
+        cls, links: Links, frame: Tensor, position: Tensor, state: Tensor, colour: Tensor, shape: Tensor
+    ) -> "Tracks":
         used = links.active.nonzero()[:, 0]
         head, order = links.heads()[used].sort(stable=True)
         used = used[order]
@@ -73,12 +77,13 @@ class Tracks(NamedTuple):
             state[here],
             colour[here].lerp(colour[there], share),
             step == 0,
+            shape[here],
         )
 
     @classmethod
     def none(cls, channels: int) -> "Tracks":
-        index = torch.zeros(0, dtype=torch.long)
-        return cls(index, index, torch.zeros(0, 2), index, torch.zeros(0, channels), index.bool())
+        index, pairs = torch.zeros(0, dtype=torch.long), torch.zeros(0, 2)
+        return cls(index, index, pairs, index, torch.zeros(0, channels), index.bool(), pairs)
 
     @property
     def lengths(self) -> Tensor:

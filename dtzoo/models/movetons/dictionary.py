@@ -56,6 +56,25 @@ class Bases(NamedTuple):
     def at(self, index: Tensor | slice) -> "Bases":
         return Bases(*(field[index] for field in self))
 
+    def transformed(self, angle: Tensor, factor: Tensor | float = 1.0) -> "Bases":
+        """T of eq. 4: each base turned by its `angle` about the origin, and magnified by its `factor`."""
+        (x, y, orientation, scale), cos, sin = self.geometry.T, angle.cos() * factor, angle.sin() * factor
+        columns = [x * cos - y * sin, x * sin + y * cos, orientation + angle, scale * factor]
+        return self._replace(geometry=torch.stack(columns, 1))
+
+    def around(self, centre: Tensor) -> "Bases":
+        """The same bases, each with its `centre` `(N, 2)` as the origin."""
+        return self._replace(geometry=self.geometry - F.pad(centre, (0, 2)))
+
+    def inertia(self) -> Tensor:
+        """The second moments `(N, 3)` about the origin, as x² + y², x² − y² and 2xy."""
+        (x, y, angle, scale), stretch = self.geometry.T, self.kind != BLOB
+        own = stretch * scale.square()  # A bar or an edge is about that much longer than wide.
+        total = x * x + y * y + 2 * scale.square() + own
+        return torch.stack(
+            [total, x * x - y * y + own * (2 * angle).cos(), 2 * x * y + own * (2 * angle).sin()], 1
+        )
+
     def values(self, x: Tensor, y: Tensor) -> Tensor:
         """The base functions `(N, H, W)`, without colour, on the grid of `x` `(N, W)` and `y` `(N, H)`."""
         length, width, surround, frequency, phase = x.new_tensor(_FORMS)[self.kind].T[..., None, None]

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.modeling.learned import Learned
-from dtzoo.models.movetons.cables import NONE, Links
+from dtzoo.models.movetons.cables import NONE, Links, Tracks
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.ops.blur import blur_matrix
 
@@ -18,6 +18,9 @@ _LEAST_LOOK_NOISE = 0.05
 _WINDOW = 0.025  # The Parzen window of the maps, as a share of the frame's side.
 _EVEN_SHARE = 0.3  # Of each map, so that it does not merely confirm the births and deaths that made it.
 _MAP_CELL = 4
+_STRETCH = 5  # Frames of a cable to which a parabola is fitted.
+_FEW_STRETCHES = 30
+_MOST_DRAG = 0.2
 
 
 class Regression(Learned):
@@ -70,18 +73,21 @@ class Dynamics(Learned):
         hazard: P_D, as the chance that a moveton there is in its last frame.
         hidden: The chance that a moveton goes out of sight, and that it then stays so for another frame.
         crowd: Movetons in a frame for each pixel.
+        force: B and C as synthesis uses them, `(3, 2)`: v changes by [v, 1] @ `force` in a frame. Empty until
+            `fit_force`.
     """
 
     births: Tensor
     hazard: Tensor
     hidden: Tensor
     crowd: Tensor
+    force: Tensor
 
     def __init__(self) -> None:
         super().__init__()
         self.first_step, self.next_step = Regression(), Regression()
         self.look, self.look_change = Regression(), Regression()
-        self.learns("births", "hazard", "hidden", "crowd")
+        self.learns("births", "hazard", "hidden", "crowd", "force")
 
     def guess(self, count: float, size: tuple[int, int], like: Tensor) -> None:
         """Start from smooth motion in any direction, for `count` movetons a frame."""
@@ -135,6 +141,28 @@ class Dynamics(Learned):
         crowd = self.crowd.new_tensor(max(len(elements.frame), 1) / (n_frames * math.prod(size)))
         self.births, self.crowd = self.births * crowd / self.crowd, crowd
         self.look.fit(torch.ones_like(elements.moments[:, :1]), elements.look, 2 * _LEAST_LOOK_NOISE)
+
+    def fit_force(self, tracks: Tracks) -> None:
+        """Regress acceleration on velocity: the drag, and a constant pull such as gravity.
+
+        `next_step` suits the tracker, but it takes errors of position for drag, and a sample of it would stop
+        in mid-air. The slope and the curvature of a parabola through a few frames have unrelated errors.
+        """
+        self.force = torch.zeros(3, 2)
+        whole = tracks.cable[_STRETCH - 1 :] == tracks.cable[: 1 - _STRETCH]
+        if whole.sum() < _FEW_STRETCHES:
+            return
+        time = torch.arange(_STRETCH) - (_STRETCH - 1) / 2
+        solve = torch.linalg.pinv(torch.stack([time**0, time, time**2 / 2]))
+        _, velocity, acceleration = (tracks.position.unfold(0, _STRETCH, 1)[whole] @ solve).unbind(2)
+        regression = Regression()
+        regression.weights, regression.spread = self.force, torch.ones(2)
+        for _ in range(3):
+            regression.fit(_with_one(velocity), acceleration, 1e-3, torch.tensor([[1.0, 0], [0, 1], [1, 1]]))
+        # A push that grows with speed would run away. The mean acceleration stays as it was found.
+        found, pull = regression.weights[:2].diagonal(), regression.weights[2]
+        slope = found.clamp(-_MOST_DRAG, 0)
+        self.force = torch.cat([slope.diag(), (pull + (found - slope) * velocity.mean(0))[None]])
 
     def expected_step(self, look: Tensor) -> Tensor:
         """The first step `(N, 2)` of movetons with these looks."""

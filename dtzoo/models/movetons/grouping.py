@@ -16,6 +16,7 @@ _VALLEY = (
     0.75  # Two summits are two particles if the contrast between them falls below this share of the lower.
 )
 _SUPPORT = 0.45  # A summit is real if it has this share of the height of its bases.
+_MANY_BASES = 12
 _FRAME_GAP = 1e5  # Frames lie this far apart in the search tree.
 
 
@@ -59,7 +60,7 @@ def moments_of(bases: Bases) -> Tensor:
     return torch.stack(terms, 1) * bases.energy[:, None]
 
 
-def group(bases: Bases, foreground: Tensor, polarity: int = 0) -> Tensor:
+def group(bases: Bases, foreground: Tensor, polarity: int = 0, widest: float | None = None) -> Tensor:
     """The moveton `(N,)` that each base belongs to, numbered in order of frame.
 
     Each base climbs to a summit of the `foreground`'s contrast, and summits that no valley parts are one
@@ -68,6 +69,8 @@ def group(bases: Bases, foreground: Tensor, polarity: int = 0) -> Tensor:
 
     Args:
         polarity: 1 if all particles are lighter than the background, -1 if darker, and 0 if there are both.
+        widest: A group of many bases with a larger RMS radius is a tangle, such as a firework's trails, and
+            no one particle. Its bases stay free: each is a moveton of its own.
     """
     if not len(bases.frame):
         return bases.frame
@@ -91,7 +94,19 @@ def group(bases: Bases, foreground: Tensor, polarity: int = 0) -> Tensor:
     top = torch.cat([other, own[:, None]], 1)[own, nearest]
     while not torch.equal(top[top], top):
         top = top[top]
-    return top.unique(return_inverse=True)[1][summit_of]
+    owner = top.unique(return_inverse=True)[1][summit_of]
+    return owner if widest is None else _set_free(bases, owner, widest)
+
+
+def _set_free(bases: Bases, owner: Tensor, widest: float) -> Tensor:
+    elements = Elements.of(bases, owner)
+    offsets = (bases.position - elements.position[owner]).square().sum(1)
+    sums = sum_by(
+        owner, torch.stack([offsets * bases.energy, torch.ones_like(offsets)], 1), len(elements.frame)
+    )
+    tangled = (sums[:, 0] > widest**2 * elements.energy) & (sums[:, 1] >= _MANY_BASES)
+    index = torch.arange(len(owner), device=owner.device)
+    return (owner * len(owner) + index * tangled[owner]).unique(return_inverse=True)[1]
 
 
 def neighbours(

@@ -13,7 +13,7 @@ from dtzoo.models.movetons.dynamics import Dynamics, Posterior
 from dtzoo.models.movetons.grouping import Elements, group
 from dtzoo.models.movetons.moves import Chain, Diffusion, candidate_pairs
 from dtzoo.models.movetons.pursuit import Pursuit
-from dtzoo.models.movetons.templates import Members, Templates, appearance
+from dtzoo.models.movetons.templates import Members, Templates
 from dtzoo.models.movetons.tracking import link, track_coarse_to_fine
 from dtzoo.ops.noise import seeded
 
@@ -39,6 +39,7 @@ def encode(
     temperature: float,
     generator: torch.Generator | None,
     monitor: Monitor,
+    widest: float | None = None,
 ) -> Coding:
     """Pursue and group, from the first frame until the last or until there are `max_bases`."""
     owners: list[Tensor] = []
@@ -48,7 +49,7 @@ def encode(
             continue
         frames = foreground.block(start)
         bases, residual = pursuit(frames, temperature, generator)
-        owners.append(group(bases, frames, foreground.polarity) + n_movetons)
+        owners.append(group(bases, frames, foreground.polarity, widest) + n_movetons)
         found.append(bases._replace(frame=bases.frame + start))
         n_movetons += len(owners[-1].unique())
         n_frames, squares = start + len(frames), squares + float(residual.square().sum())
@@ -65,8 +66,10 @@ def follow(coding: Coding, dynamics: Dynamics, templates: Templates, max_gap: in
     posterior = Posterior(dynamics, elements, len(coding.foreground), coding.noise)
     links = link(posterior)
     Chain(posterior, links, candidate_pairs(posterior, links, max_gap), 0.0, seeded(0)).sweep()
-    shapes, colour = appearance(coding.bases, coding.owner, elements)
-    return Tracks.of(links, elements.frame, elements.position, templates.classify(shapes), colour).to("cpu")
+    looks = templates.describe(coding.bases, coding.owner, elements, links)
+    state = templates.classify(looks.shape)
+    shape = templates.transforms(looks, state)
+    return Tracks.of(links, elements.frame, elements.position, state, looks.colour, shape).to("cpu")
 
 
 class Learner:
@@ -86,8 +89,8 @@ class Learner:
         self.extent = len(coding.foreground), coding.foreground.size
         self.elements = Elements.of(coding.bases, coding.owner)
         self.links = track_coarse_to_fine(dynamics, self.elements, *self.extent, coding.noise)
-        self.shapes, self.colour = appearance(coding.bases, coding.owner, self.elements)
-        templates.seed(self.shapes, self.elements.energy, n_templates, generator)
+        self.looks = templates.describe(coding.bases, coding.owner, self.elements, self.links)
+        templates.seed(self.looks.shape, self.elements.energy, n_templates, generator)
         self._update_templates()
 
     def refine(self, temperature: float, max_gap: int) -> float:
@@ -99,7 +102,7 @@ class Learner:
             chain.sweep()
         squares = self._visit_pixels(Diffusion(self.coding.bases, self.coding.owner, self.elements, chain))
         self.dynamics.fit(self.elements, self.links, *self.extent)
-        self.shapes, self.colour = appearance(self.coding.bases, self.coding.owner, self.elements)
+        self.looks = self.templates.describe(self.coding.bases, self.coding.owner, self.elements, self.links)
         self._update_templates()
         return self.log_posterior(squares)
 
@@ -110,17 +113,19 @@ class Learner:
 
     def finish(self, n_coils: int) -> None:
         """Fit the templates' bases to the pixels."""
-        members = Members(self.elements, self.state, self.colour, self.links.active)
+        members = Members(self.elements, self.state, self.looks.colour, self.looks.angle, self.links.active)
         self.templates.fit_parts(
             self.coding.foreground, self.coding.bases, self.coding.owner, members, n_coils
         )
 
     def tracks(self) -> Tracks:
-        return Tracks.of(self.links, self.elements.frame, self.elements.position, self.state, self.colour)
+        elements, shape = self.elements, self.templates.transforms(self.looks, self.state)
+        return Tracks.of(self.links, elements.frame, elements.position, self.state, self.looks.colour, shape)
 
     def _update_templates(self) -> None:
-        self.templates.cluster(self.shapes, self.elements.energy * self.links.active)
-        self.state = self.templates.classify(self.shapes)
+        self.templates.cluster(self.looks.shape, self.elements.energy * self.links.active)
+        self.state = self.templates.classify(self.looks.shape)
+        self.templates.fit_sizes(self.looks, self.state, self.elements.energy * self.links.active)
         self.lift = self.templates.count_transitions(self.state, self.links)
 
     def _posterior(self) -> Posterior:

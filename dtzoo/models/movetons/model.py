@@ -2,21 +2,20 @@
 
 import math
 import warnings
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import torch
-import torch.nn.functional as F
 from pydantic import Field
 from torch import Tensor
 
-from dtzoo.base.checks import Count, Index, NonNegative, Share
-from dtzoo.base.errors import DataError, DtzooWarning
+from dtzoo.base.checks import Count, Index, NonNegative, Positive, Share
+from dtzoo.base.errors import DtzooWarning
 from dtzoo.base.frames import Frames, to_float, to_uint8
 from dtzoo.modeling.diagnostics import Diagnostic
 from dtzoo.modeling.model import Model, Slider
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
-from dtzoo.models.movetons import pictures
+from dtzoo.models.movetons import editing, pictures
 from dtzoo.models.movetons.background import Foreground, learn_background, looks_like_particles
 from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dynamics import Dynamics
@@ -27,10 +26,11 @@ from dtzoo.models.movetons.rendering import Painter
 from dtzoo.models.movetons.sources import Sources
 from dtzoo.models.movetons.templates import Templates
 from dtzoo.ops.noise import seeded
-from dtzoo.prepare.masks import BLACK, brightness
 
 _CALIBRATION_FRAMES = 8
 _OBSERVED_FRAMES = 8
+
+Factor = Annotated[float, Field(ge=0.01, le=100)]
 
 
 class Playing(NamedTuple):
@@ -63,6 +63,11 @@ class Movetons(Model[Playing]):
         max_seeds: The most lone cables that the birth map keeps. The rest are thinned out by weight.
         max_pixels: Larger frames are analysed at a reduced size. They are still drawn at their own.
         max_bases: The analysis ends at the frame where it has this many bases, which bounds its time.
+        forces: Synthesis applies the drag and the pull, such as gravity, that were learned from the cables.
+        deform: Templates turn and scale (eq. 4).
+        widest: A tangle of bases with a larger RMS radius, in pixels of the analysis, is no one particle. Its
+            bases stay free, which keeps trails and spray apart.
+        min_life: A briefer lone cable is taken for a fragment of a flight this long. The paper has 1.
     """
 
     takes_series = False
@@ -73,6 +78,7 @@ class Movetons(Model[Playing]):
     zoom: Tensor
     settings: Tensor
     birth_map: Tensor
+    death_map: Tensor
 
     def __init__(
         self,
@@ -88,17 +94,30 @@ class Movetons(Model[Playing]):
         max_seeds: Count = 4096,
         max_pixels: Annotated[int, Field(ge=1024)] = 2**17,
         max_bases: Count = 200_000,
+        forces: bool = True,
+        deform: bool = True,
+        widest: Positive | None = 5.0,
+        min_life: Annotated[int, Field(ge=1, le=100)] = 12,
     ) -> None:
         super().__init__()
         self.n_templates, self.n_coils, self.faintest = n_templates, n_coils, faintest
         self.temperature, self.rounds, self.max_gap = temperature, rounds, max_gap
         self.fine_first, self.own_drift, self.bursts = fine_first, own_drift, bursts
         self.max_seeds, self.max_pixels, self.max_bases = max_seeds, max_pixels, max_bases
+        self.forces, self.deform, self.widest, self.min_life = forces, deform, widest, min_life
         self._forget()
 
+    @classmethod
+    def _upgrade(
+        cls, version: int, arguments: dict[str, Any], tensors: dict[str, Tensor]
+    ) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        gained = ("death_map", "dynamics.force", "templates.sizes", "sources.shapes", "sources.cables")
+        arguments = {**arguments, "forces": False, "deform": False, "widest": None, "min_life": 1}
+        return arguments, tensors | {name: torch.empty(0) for name in gained}
+
     def _forget(self) -> None:
-        self.learns("background", "polarity", "zoom", "settings", "birth_map")
-        self.pursuit, self.templates = Pursuit(self.fine_first), Templates()
+        self.learns("background", "polarity", "zoom", "settings", "birth_map", "death_map")
+        self.pursuit, self.templates = Pursuit(self.fine_first), Templates(self.deform)
         self.dynamics, self.sources = Dynamics(), Sources()
         self._analysis: pictures.Analysis | None = None
 
@@ -118,20 +137,32 @@ class Movetons(Model[Playing]):
         if promising and not len(analysis.tracks.cable):
             _advise("No particles were found in the clip, so the result is its still background.")
         if len(analysis.tracks.cable):
-            sources, tracks = self.sources, analysis.tracks
-            sources.fit(tracks, analysis.n_frames, self._size, self.max_seeds, self.own_drift, self.bursts)
-            # Cables cut short by the clip's ends bias the birth rate, so it is set from the observed count.
-            count, horizon = self._population().census(seeded(self.fit_seed))
-            sources.rates *= len(tracks.cable) / analysis.n_frames / max(count, 1e-3)
-            sources.horizon = torch.tensor(horizon)
+            self._fit_sources(analysis)
         self.to(clip.device)
+
+    def _fit_sources(self, analysis: pictures.Analysis) -> None:
+        sources, tracks = self.sources, analysis.tracks
+        if self.forces:
+            self.dynamics.fit_force(tracks)
+        options = (self.max_seeds, self.own_drift, self.bursts, self.min_life, self.dynamics.force)
+        sources.fit(tracks, analysis.n_frames, self._size, *options)
+        # Cables cut short by the clip's ends bias the birth rate, so it is set from the observed count.
+        count, horizon = self._population().census(seeded(self.fit_seed))
+        sources.rates *= len(tracks.cable) / analysis.n_frames / max(count, 1e-3)
+        sources.horizon = torch.tensor(horizon)
 
     def _analyse(
         self, clip: Tensor, dynamics: Dynamics, templates: Templates, monitor: Monitor
     ) -> pictures.Analysis:
         generator = seeded(self.fit_seed)
         coding = encode(
-            self._foreground(clip), self.pursuit, self.max_bases, self.temperature, generator, monitor
+            self._foreground(clip),
+            self.pursuit,
+            self.max_bases,
+            self.temperature,
+            generator,
+            monitor,
+            self.widest,
         )
         n_frames = len(coding.foreground)
         if not len(coding.owner):
@@ -152,7 +183,7 @@ class Movetons(Model[Playing]):
         clip = self._matching(frames, "clip")
         if self._analysis is None:
             with torch.no_grad():
-                self._analysis = self._analyse(clip, Dynamics(), Templates(), Monitor())
+                self._analysis = self._analyse(clip, Dynamics(), Templates(self.deform), Monitor())
         return self._analysis
 
     def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
@@ -170,7 +201,7 @@ class Movetons(Model[Playing]):
         if not len(self.sources.seeds):
             return Playing(None, self.templates.parts, {})
         foreground = self._foreground(history[-_OBSERVED_FRAMES:])
-        coding = encode(foreground, self.pursuit, 2**62, 0.0, None, Monitor())
+        coding = encode(foreground, self.pursuit, 2**62, 0.0, None, Monitor(), self.widest)
         tracks = follow(coding, self.dynamics, self.templates, self.max_gap)
         return Playing(self._population().resume(tracks, len(foreground)), self.templates.parts, {})
 
@@ -200,8 +231,8 @@ class Movetons(Model[Playing]):
 
     def _population(self) -> Population:
         birth_rate, direction, speed, _ = self.settings.tolist()
-        controls = Controls(birth_rate, direction, speed, self.birth_map)
-        return Population(self.sources, self.templates.transitions, self._size, controls)
+        controls = Controls(birth_rate, direction, speed, self.birth_map, self.death_map)
+        return Population(self.sources, self.dynamics.force, self.templates.transitions, self._size, controls)
 
     # Editing
 
@@ -210,10 +241,19 @@ class Movetons(Model[Playing]):
         birth_rate: Annotated[float, Field(ge=0, le=100)] = 1.0,
         birth_map: Frames | None = None,
         direction: float = 0.0,
-        speed: Annotated[float, Field(ge=0.01, le=100)] = 1.0,
+        speed: Factor = 1.0,
         sketch: Share | None = None,
+        death_map: Frames | None = None,
+        lifetime: Factor = 1.0,
+        scale: Annotated[float, Field(ge=0.5, le=2)] = 1.0,
+        cables: list[Index] | None = None,
+        templates: list[Index] | None = None,
+        region: Frames | None = None,
     ) -> None:
-        """Change the sources, the motion or the style.
+        """Change the sources, the sinks, the motion or the style.
+
+        `cables`, `templates` and `region` choose a group. `birth_rate`, `direction`, `speed`, `lifetime` and
+        `scale` then apply to that group alone.
 
         Args:
             birth_rate: A factor on the number of births.
@@ -221,14 +261,32 @@ class Movetons(Model[Playing]):
             direction: Degrees by which all motion turns anticlockwise: 90 blows falling snow to the right.
             speed: A factor on the pace of motion, births and deaths alike, so the count stays the same.
             sketch: 1 or true draws particles as outlines in ink, and less blends that with the scene.
+            death_map: An image of any size. A particle's chance to die in a frame is the brightness there.
+            lifetime: A factor on how long particles live.
+            scale: A factor on their size.
+            cables: Single movetons, by their numbers in `analysis`.
+            templates: The movetons that mostly show one of these templates.
+            region: An image of any size. The movetons that are born where it is white.
         """
+        if len(self.sources.seeds):
+            area = None if region is None else editing.map_of(region, "region", self._size, "are edited")
+            chosen = editing.choose(self.sources, cables, templates, area)
+            if (cables, templates) != (None, None) or area is not None:
+                editing.change(self.sources, chosen, birth_rate, direction, speed, scale, lifetime)
+                birth_rate, direction, speed = 1.0, 0.0, 1.0
+            elif (scale, lifetime) != (1, 1):
+                editing.change(self.sources, chosen, 1.0, 0.0, 1.0, scale, lifetime)
         old_rate, old_direction, old_speed, old_sketch = self.settings.tolist()
         style = old_sketch if sketch is None else sketch
         self.settings = self.settings.new_tensor(
             [old_rate * birth_rate, old_direction + direction, old_speed * speed, style]
         )
         if birth_map is not None:
-            self.birth_map = _birth_weights(birth_map, self._size).to(self.device)
+            self.birth_map = editing.map_of(birth_map, "birth map", self._size, "are born").to(self.device)
+        if death_map is not None:
+            self.death_map = (
+                editing.map_of(death_map, "death map", self._size, "die").clamp(0, 1).to(self.device)
+            )
 
     def sliders(self) -> list[Slider]:
         return [
@@ -251,10 +309,3 @@ def _advise(problem: str) -> None:
     warnings.warn(
         f"{problem} Another model, such as quilt or lds, suits it better.", DtzooWarning, stacklevel=5
     )
-
-
-def _birth_weights(image: Frames, size: tuple[int, int]) -> Tensor:
-    weights = brightness(image, "birth map").cpu()
-    if not weights.isfinite().all() or weights.max() <= 0:
-        raise DataError("The birth map is all black or not finite. Paint it white where particles are born.")
-    return F.interpolate(weights * (weights > BLACK * weights.max()), size, mode="area")[0, 0]

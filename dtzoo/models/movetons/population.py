@@ -15,7 +15,7 @@ from torch import Tensor
 from dtzoo.models.movetons.cables import Tracks, expand
 from dtzoo.models.movetons.dynamics import look_up
 from dtzoo.models.movetons.grouping import sum_by
-from dtzoo.models.movetons.sources import Seeds, Sources, seeds_of
+from dtzoo.models.movetons.sources import N_POSES, Seeds, Sources, rotation, seeds_of, shapes_of
 from dtzoo.ops.noise import normal, uniform
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -25,20 +25,23 @@ _VARIETY = 0.08  # The Parzen window for speed and for life span, as a share of 
 _RAMP = 0.15  # The share of its life, up to `_LONGEST_RAMP` frames, over which a particle appears or fades.
 _LONGEST_RAMP = 4.0
 _LONGEST_LIFE = 2000
-_AGE, _POSE, _SEED = 0, 1, slice(2, None)  # The columns of a table of particles.
+_LONGEST_PULL = 5.0  # Frames. In a longer step the strongest drag would overshoot.
+# The columns of a table of particles.
+_AGE, _POSE, _SHAPES, _SEED = 0, 1, slice(2, 2 + 2 * N_POSES), slice(2 + 2 * N_POSES, None)
 
 
 class Controls(NamedTuple):
-    """The user's edits. `birth_map` is `(H, W)` at the size of the analysis, or empty."""
+    """The user's edits. Each map is `(H, W)` at the size of the analysis, or empty."""
 
     birth_rate: float = 1.0
     direction: float = 0.0
     speed: float = 1.0
     birth_map: Tensor = torch.empty(0)
+    death_map: Tensor = torch.empty(0)
 
 
 class Crowd(NamedTuple):
-    """Particles between two frames. A row is an age, a pose, and `Seeds` whose position and velocity move on.
+    """Particles between two frames. A row is an age, a pose, its shapes, and `Seeds` whose motion goes on.
 
     Attributes:
         waiting: Those not yet born, whose age is negative.
@@ -53,21 +56,24 @@ class Crowd(NamedTuple):
 
 
 class Sightings(NamedTuple):
-    """What to draw: one row for each particle in each frame, in order of frame."""
+    """What to draw: one row for each particle in each frame, in order of frame. See `Tracks`."""
 
     frame: Tensor
     position: Tensor
     state: Tensor
     colour: Tensor
+    shape: Tensor | None = None
 
 
 class Population:
     """The generative model of cables, with `controls` applied."""
 
     def __init__(
-        self, sources: Sources, transitions: Tensor, size: tuple[int, int], controls: Controls
+        self, sources: Sources, force: Tensor, transitions: Tensor, size: tuple[int, int], controls: Controls
     ) -> None:
-        self.controls, self.transitions = controls, transitions.cpu()
+        self.controls, self.transitions, self.force = controls, transitions.cpu(), force.cpu()
+        self.shapes, self.turns = sources.all_shapes(), bool(len(sources.shapes))
+        self.death_map = controls.death_map.cpu().numpy()
         self.size, self.corner = size, torch.tensor(size[::-1]) - 1.0
         self.seeds, self.sizes = sources.seeds.cpu().float(), sources.sizes.cpu().long()
         self.hazard = sources.hazard.cpu()
@@ -83,7 +89,7 @@ class Population:
 
     def start(self, generator: torch.Generator | None) -> Crowd:
         """A crowd that has been running for long enough to be steady."""
-        nobody = torch.zeros(0, self.seeds.shape[1] + 2)
+        nobody = torch.zeros(0, self.seeds.shape[1] + _SEED.start)
         crowd = Crowd(nobody, nobody, *uniform(generator, (2,), self.rates).tolist())
         for _ in range(math.ceil((self.horizon + self.burst_gap) / self.controls.speed / 32)):
             crowd = self._run(crowd, 32, generator)[1]
@@ -91,7 +97,7 @@ class Population:
 
     def resume(self, tracks: Tracks, n_frames: int) -> Crowd:
         """The crowd that carries on the cables which reach the last of the `n_frames` of `tracks`."""
-        nobody = torch.zeros(0, self.seeds.shape[1] + 2)
+        nobody = torch.zeros(0, self.seeds.shape[1] + _SEED.start)
         if not len(tracks.cable):
             return Crowd(nobody, nobody, 0.0, 0.0)
         seeds, last = seeds_of(tracks, n_frames, self.size), tracks.ends[1]
@@ -112,9 +118,10 @@ class Population:
             seeds.poses,
             tracks.colour[last],
         )
-        rows = torch.column_stack([0 * ones, tracks.state[last], seeds.table()])[
-            tracks.frame[last] == n_frames - 1
-        ]
+        rows = torch.column_stack(
+            [0 * ones, tracks.state[last], shapes_of(tracks, seeds.poses), seeds.table()]
+        )
+        rows = rows[tracks.frame[last] == n_frames - 1]
         return Crowd(self._step(rows, None), nobody, 0.0, 0.0)
 
     def advance(
@@ -129,7 +136,12 @@ class Population:
         )
         gain = opacity.clamp(0, 1) * (1 + seeds.fade * (((age + 0.5) / seeds.life).clamp_max(1) - 0.5))
         frame = torch.repeat_interleave(torch.tensor([len(some) for some in frames]))
-        return Sightings(frame, seeds.position, rows[:, _POSE].long(), seeds.colour * gain[:, None]), crowd
+        slot = (seeds.poses == rows[:, _POSE, None]).byte().argmax(1)
+        shape = rows[:, _SHAPES].unflatten(1, (2, N_POSES))[torch.arange(len(rows)), :, slot]
+        if self.turns:
+            shape[:, 0] -= math.radians(self.controls.direction)
+        colour = seeds.colour * gain[:, None]
+        return Sightings(frame, seeds.position, rows[:, _POSE].long(), colour, shape), crowd
 
     def census(self, generator: torch.Generator) -> tuple[float, int]:
         """The mean number of particles in view (by Little's law), and an age by which nearly all are gone."""
@@ -189,7 +201,8 @@ class Population:
     def _spawn(self, event: Tensor, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
         """A draw from the Parzen kernel of each event: its particles, and the event of each."""
         event_of, member = expand(self.sizes[event])
-        table = self.seeds[self.firsts[event][event_of] + member]
+        index = self.firsts[event][event_of] + member
+        table = self.seeds[index]
         seeds, lone = Seeds.of(table), (self.sizes[event] == 1)[event_of]
         draws = normal(generator, (len(event), 4), table)[event_of]
         pace, span = (1 + _VARIETY * draws[:, 2:].clamp(-2, 2)).T
@@ -201,7 +214,7 @@ class Population:
             seeds.enters.zero_()
         else:
             self._scatter(seeds, lone, self.window * draws[:, :2], generator)
-        return torch.column_stack([-seeds.delay, seeds.poses[:, 0], table]), event_of
+        return torch.column_stack([-seeds.delay, seeds.poses[:, 0], self.shapes[index], table]), event_of
 
     def _scatter(self, seeds: Seeds, lone: Tensor, shift: Tensor, generator: torch.Generator | None) -> None:
         """Move births by `shift`, but keep lone ones within the frame and entering ones on their border."""
@@ -237,12 +250,13 @@ class Population:
 
     def _turn(self, angle: float) -> None:
         """Turn all motion anticlockwise, as seen on the screen."""
-        cos, sin = math.cos(angle), math.sin(angle)
-        rotation, seeds = torch.tensor([[cos, -sin], [sin, cos]]), Seeds.of(self.seeds)
+        turn, seeds = rotation(angle), Seeds.of(self.seeds)
+        if len(self.force):
+            self.force = torch.cat([turn.T @ self.force[:2], self.force[2:]]) @ turn
         flow = seeds.velocity.abs() @ self.corner.flip(0)
-        seeds.velocity.copy_(seeds.velocity @ rotation)
-        seeds.drift.copy_(seeds.drift @ rotation)
-        self.noise = (self.noise.square() @ rotation.square()).sqrt()
+        seeds.velocity.copy_(seeds.velocity @ turn)
+        seeds.drift.copy_(seeds.drift @ turn)
+        self.noise = (self.noise.square() @ turn.square()).sqrt()
         # The same density of particles brings more of them over a long border than over a short one.
         change = (seeds.velocity.abs() @ self.corner.flip(0) + 1e-6) / (flow + 1e-6)
         self.rates = self.rates * torch.where(
@@ -250,7 +264,7 @@ class Population:
         )
         event_of, _ = expand(self.sizes)
         centre = (sum_by(event_of, seeds.position, len(self.sizes)) / self.sizes[:, None])[event_of]
-        seeds.position.copy_(centre + (seeds.position - centre) @ rotation)
+        seeds.position.copy_(centre + (seeds.position - centre) @ turn)
 
     def _step(self, rows: Tensor, generator: torch.Generator | None) -> Tensor:
         """The survivors, one frame later. On arrays this small, NumPy's calls cost far less than torch's."""
@@ -261,6 +275,10 @@ class Population:
         luck, choice, change = uniform(generator, (3, len(rows)), rows).numpy()
         draws = normal(generator, (len(rows), 2), rows).numpy()
         kick = seeds.restless.numpy()[:, None] * self.noise.numpy() * draws
+        if len(force := self.force.numpy()):
+            pull = min(speed, _LONGEST_PULL) * (drift @ force[:2] + force[2])
+            drift += pull
+            velocity += pull
         velocity[:] = drift + self.memory.numpy() * (velocity - drift) + kick
         seeds.position.add_(seeds.velocity, alpha=speed)
         age += speed
@@ -276,6 +294,9 @@ class Population:
         hazard = look_up(self.hazard, seeds.position).numpy()
         spared = (seeds.outlives.numpy() > 0) & (luck > speed * hazard) & (age < _LONGEST_LIFE)
         alive = ((age < seeds.life.numpy()) | spared) & self._in_view(seeds.position, _OUTSIDE)
+        if self.death_map.size:
+            x, y = np.clip(seeds.position.numpy().round(), 0, self.corner.numpy()).astype(int).T
+            alive &= luck < (1 - self.death_map[y, x]) ** speed
         return torch.from_numpy(table[alive])
 
     def _in_view(self, position: Tensor, margin: float = 0.5) -> NDArray[np.bool_]:

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from dtzoo.base.frames import to_float
-from dtzoo.models.movetons.dictionary import Bases, window_indices
+from dtzoo.models.movetons.cables import expand
+from dtzoo.models.movetons.dictionary import SCALES, Bases, window_indices
 from dtzoo.models.movetons.population import Sightings
 from dtzoo.models.movetons.templates import RADIUS
 
@@ -22,10 +23,13 @@ _PAPER, _INK = (0.97, 0.96, 0.92), 0.8
 _STROKE = 0.35  # Half the width of the pen, in pixels of the analysis.
 _OUTLINE = 0.25  # The pen follows this share of a template's peak.
 _NUDGE = 0.01
+_TURNS = 24  # Angles in a circle.
+_SIZES, _SIZE_STEP = 13, math.log(2) / 4  # Scales from 0.35 to 2.8.
+_FORMS_AT_ONCE = 256
 
 
 class Sheet(NamedTuple):
-    """The sprites `(S × phases², K²)` of the templates that share a radius."""
+    """The sprites `(S × phases², K²)` of the forms that share a radius."""
 
     radius: int
     sprites: Tensor
@@ -45,7 +49,10 @@ class Stamps(NamedTuple):
 
 
 class Painter:
-    """Draws templates on a background that is `zoom` times as large as the analysis."""
+    """Draws templates on a background that is `zoom` times as large as the analysis.
+
+    A form is a template at one angle and scale (eq. 4). Its sprites are made when it is first needed.
+    """
 
     def __init__(self, parts: Bases, count: int, background: Tensor, zoom: int, sketch: bool = False) -> None:
         self.zoom, self.sketch, self.phases = zoom, sketch, math.ceil(_PHASES / zoom)
@@ -54,20 +61,11 @@ class Painter:
             self.background = self.background.new_tensor(_PAPER[: len(background)])[:, None, None].expand_as(
                 background
             )
-        span = torch.arange(-RADIUS, RADIUS + 1, device=background.device).float()
-        energy = self._images(parts, count, span).square()
-        ring = span.abs()[:, None].maximum(span.abs())
-        lost = torch.stack([(energy * (ring > radius)).sum((1, 2)) for radius in _RADII], 1)
-        self.level = (lost > _CROPPED * energy.sum((1, 2))[:, None]).sum(1)
+        self.parts = parts.at(parts.frame.argsort(stable=True))
+        self.n_parts = torch.bincount(parts.frame, minlength=count)
+        self.level = self.n_parts.new_full((count * _TURNS * _SIZES,), -1)
         self.slot = torch.zeros_like(self.level)
-        self.sheets = {}
-        for level in self.level.unique().tolist():
-            states = (self.level == level).nonzero()[:, 0]
-            self.slot[states] = torch.arange(len(states), device=states.device)
-            own = parts.at(self.level[parts.frame] == level)
-            self.sheets[level] = self._sheet(
-                own._replace(frame=self.slot[own.frame]), len(states), _RADII[level]
-            )
+        self.sheets: dict[int, Sheet] = {}
 
     def paint(self, sightings: Sightings, n_frames: int, dtype: torch.dtype) -> Tensor:
         """Frames `(T, C, H, W)`: uint8 if `dtype` is, and otherwise unclipped floats."""
@@ -93,17 +91,51 @@ class Painter:
 
     def _stamps(self, sightings: Sightings) -> Stamps:
         """For each sighting that reaches into the frame, the sprite drawn at its place within a pixel."""
-        frame, position, state, colour = (field.to(self.background.device) for field in sightings)
+        shape = torch.zeros_like(sightings.position) if sightings.shape is None else sightings.shape
+        frame, position, state, colour, shape = (
+            field.to(self.background.device) for field in (*sightings[:4], shape)
+        )
+        turn = (shape[:, 0] * (_TURNS / math.tau)).round().long() % _TURNS
+        size = ((shape[:, 1] / _SIZE_STEP).round().long() + _SIZES // 2).clamp(0, _SIZES - 1)
+        form = (state * _TURNS + turn) * _SIZES + size
+        if len(missing := form[self.level[form] < 0].unique()):
+            for forms in missing.split(_FORMS_AT_ONCE):
+                self._prepare(forms)
         if self.sketch:
             strength = colour.norm(dim=1, keepdim=True)
             colour = (-_INK * (strength / 0.8).clamp_max(1).sqrt()).expand_as(colour)
         fine = (((position + 0.5) * self.zoom - 0.5) * self.phases).round().long()
-        pixel, (phase_x, phase_y), level = fine // self.phases, (fine % self.phases).T, self.level[state]
-        sprite = (self.slot[state] * self.phases + phase_y) * self.phases + phase_x
+        pixel, (phase_x, phase_y), level = fine // self.phases, (fine % self.phases).T, self.level[form]
+        sprite = (self.slot[form] * self.phases + phase_y) * self.phases + phase_x
         reach = level.new_tensor(_RADII)[level, None] * self.zoom
         size = pixel.new_tensor(self.background.shape[:0:-1])
         visible = ((pixel >= -reach) & (pixel < size + reach)).all(1)
         return Stamps(frame, pixel, level, sprite, (colour * _COLOUR_ONE).round().int()).at(visible)
+
+    def _prepare(self, forms: Tensor) -> None:
+        """Add the sprites of `forms` to the sheets."""
+        state, turn, size = forms // (_TURNS * _SIZES), forms // _SIZES % _TURNS, forms % _SIZES - _SIZES // 2
+        form, rank = expand(self.n_parts[state])
+        parts = self.parts.at((self.n_parts.cumsum(0) - self.n_parts)[state][form] + rank)._replace(
+            frame=form
+        )
+        moved = parts.transformed(turn[form] * (math.tau / _TURNS), (size[form] * _SIZE_STEP).exp())
+        moved.scale.clamp_min_(SCALES[1])  # A finer base would twinkle as it crosses the pixel grid.
+        parts = moved._replace(
+            colour=parts.colour * (parts.scale / moved.scale)[:, None]
+        )  # Of the same energy.
+        span = torch.arange(-RADIUS, RADIUS + 1, device=forms.device).float()
+        energy = self._images(parts, len(forms), span).square()
+        ring = span.abs()[:, None].maximum(span.abs())
+        lost = torch.stack([(energy * (ring > radius)).sum((1, 2)) for radius in _RADII], 1)
+        self.level[forms] = levels = (lost > _CROPPED * energy.sum((1, 2))[:, None]).sum(1)
+        for level in levels.unique().tolist():
+            alike, own = levels == level, parts.at(levels[form] == level)
+            slot = alike.cumsum(0) - 1
+            sheet = self._sheet(own._replace(frame=slot[own.frame]), int(alike.sum()), _RADII[level])
+            earlier = self.sheets[level].sprites if level in self.sheets else sheet.sprites[:0]
+            self.slot[forms[alike]] = slot[alike] + len(earlier) // self.phases**2
+            self.sheets[level] = sheet._replace(sprites=torch.cat([earlier, sheet.sprites]))
 
     def _add(self, canvas: Tensor, stamps: Stamps) -> None:
         """Add each sprite, times its colour, to `canvas` `(C, T, H, W)`."""

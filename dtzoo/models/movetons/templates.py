@@ -1,5 +1,6 @@
 """Deformable templates Φ, found by clustering movetons, and the transitions T between them."""
 
+import math
 from typing import NamedTuple
 
 import torch
@@ -9,7 +10,7 @@ from torch import Tensor
 from dtzoo.modeling.learned import Learned
 from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Links, rank_within
-from dtzoo.models.movetons.dictionary import SCALES, Bases, Canvas
+from dtzoo.models.movetons.dictionary import N_ORIENTATIONS, SCALES, Bases, Canvas
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.models.movetons.pursuit import Pursuit
 from dtzoo.ops.clusters import assign, kmeans
@@ -24,18 +25,40 @@ _MEMBERS = 8  # There is at most one template for this many movetons.
 _AVERAGED = 100
 _POLISH_STEPS = 6
 _BATCH = 4096
+_ELONGATED = 0.2  # The difference of the two principal moments ÷ their sum.
+_MOST_SCALING = 0.35  # Of the log.
 
 
-def appearance(bases: Bases, owner: Tensor, elements: Elements) -> tuple[Tensor, Tensor]:
-    """Each moveton's shape `(N, P)`, which has unit norm, and the colour `(N, C)` that multiplies it."""
+def orientation_and_size(bases: Bases, owner: Tensor, elements: Elements, links: Links) -> Tensor:
+    """`(N, 2)`: the angle of each moveton's long axis, or 0 if it is round, and the log of its RMS radius.
+
+    The axis is that of its whole cable. In one frame a wingbeat, or an error of the pursuit, would tilt it.
+    """
+    count, cable = len(elements.frame), links.heads()
+    inertia = bases.around(elements.position[owner]).inertia() * bases.energy[:, None]
+    inertia = sum_by(owner, inertia, count) / elements.energy[:, None]
+    total, cos, sin = sum_by(cable, inertia / inertia[:, :1], count)[cable].T
+    step = math.pi / N_ORIENTATIONS
+    angle = (axis_angle(cos, sin) / step).round() * step * (torch.hypot(cos, sin) > _ELONGATED * total)
+    return torch.stack([angle, inertia[:, 0].log() / 2], 1)
+
+
+def axis_angle(cos: Tensor, sin: Tensor) -> Tensor:
+    """The angle with this cosine and sine of its double. It wraps round far from level and from upright."""
+    return (torch.atan2(sin, cos) / 2 + math.pi / 4) % math.pi - math.pi / 4
+
+
+def appearance(bases: Bases, owner: Tensor, elements: Elements, angle: Tensor) -> tuple[Tensor, Tensor]:
+    """Each moveton's unit-norm shape `(N, P)`, turned back by its `angle`, and its colour `(N, C)`."""
     count, probes = len(elements.frame), bases.geometry.new_tensor(_PROBES)
     widths = torch.gradient(probes)[0].sqrt()
     hue = F.normalize(sum_by(owner, bases.colour * bases.energy[:, None], count), dim=1)
-    weight, centre = (bases.colour * hue[owner]).sum(1), elements.position[owner]
+    weight = (bases.colour * hue[owner]).sum(1)
+    bases = bases.around(elements.position[owner]).transformed(-angle[owner])
     shapes = probes.new_zeros(count, len(probes), len(probes))
     for start in range(0, len(owner), _BATCH):
         some = slice(start, start + _BATCH)
-        values = bases.at(some).values(centre[some, :1] + probes, centre[some, 1:] + probes)
+        values = bases.at(some).values(probes[None], probes[None])
         shapes.index_add_(0, owner[some], values * weight[some, None, None])
     shapes = shapes.mul_(widths[:, None] * widths).flatten(1)
     return F.normalize(shapes, dim=1), hue * elements.energy.sqrt()[:, None]
@@ -48,20 +71,38 @@ class Templates(Learned):
         centres: The mean `appearance` of each cluster.
         transitions: T, `(S, S)`: the chance of each state in the next frame.
         parts: The bases of all templates, one a row: template, kind, x, y, θ, σ, α. Each core comes first.
+        sizes: The mean log radius of each one's members. Empty if templates neither turn nor scale.
     """
 
     centres: Tensor
     transitions: Tensor
     parts: Tensor
+    sizes: Tensor
 
-    def __init__(self) -> None:
+    def __init__(self, deform: bool = True) -> None:
         super().__init__()
-        self.learns("centres", "transitions", "parts")
+        self.deform = deform
+        self.learns("centres", "transitions", "parts", "sizes")
 
     @property
     def bases(self) -> Bases:
         """The parts, centred on (0, 0), with the template in place of the frame."""
         return Bases(self.parts[:, 0].long(), self.parts[:, 1].long(), self.parts[:, 2:6], self.parts[:, 6:])
+
+    def describe(self, bases: Bases, owner: Tensor, elements: Elements, links: Links) -> "Looks":
+        """What the movetons look like, to these templates."""
+        form = orientation_and_size(bases, owner, elements, links) * self.deform
+        return Looks(*appearance(bases, owner, elements, form[:, 0]), *form.T)
+
+    def fit_sizes(self, looks: "Looks", state: Tensor, weights: Tensor) -> None:
+        if self.deform:
+            sums = sum_by(state, torch.stack([looks.size * weights, weights], 1), len(self.centres))
+            self.sizes = sums[:, 0] / sums[:, 1].clamp_min(1e-12)
+
+    def transforms(self, looks: "Looks", state: Tensor) -> Tensor:
+        """The angle and the log of the factor `(N, 2)` that take each moveton's template to it."""
+        size = looks.size - self.sizes[state] if self.deform else looks.size
+        return torch.stack([looks.angle, size.clamp(-_MOST_SCALING, _MOST_SCALING)], 1)
 
     def seed(self, shapes: Tensor, energy: Tensor, count: int, generator: torch.Generator) -> None:
         """Choose centres by k-means++. Strong movetons are few but catch the eye, so they weigh more."""
@@ -107,18 +148,28 @@ class Templates(Learned):
         self.parts = torch.column_stack([parts.frame, parts.kind, parts.geometry, parts.colour])
 
 
+class Looks(NamedTuple):
+    """For each moveton: its `appearance`, and its `orientation_and_size`."""
+
+    shape: Tensor
+    colour: Tensor
+    angle: Tensor
+    size: Tensor
+
+
 class Members(NamedTuple):
-    """For each moveton: where it is, its template and colour, and whether it is in use."""
+    """For each moveton: where it is, its template, colour and angle, and whether it is in use."""
 
     elements: Elements
     state: Tensor
     colour: Tensor
+    angle: Tensor
     active: Tensor
 
 
 def _mean_images(foreground: Foreground, bases: Bases, owner: Tensor, members: Members, count: int) -> Tensor:
     """For each template, the least-squares image `(S, K, K)` of its members once all else is subtracted."""
-    elements, state, colour, active = members
+    elements, state, colour, angle, active = members
     # A fixed scramble, weighted by energy, spreads the choice over the clip.
     luck = (torch.arange(len(state), device=state.device) * 40503 % 65536 + 1) / 65537
     order = (luck.log() / elements.energy).argsort(descending=True, stable=True)
@@ -139,9 +190,18 @@ def _mean_images(foreground: Foreground, bases: Bases, owner: Tensor, members: M
         # Sinc interpolation centres each window without the blur that would fatten a small flake.
         across, down = torch.sinc((centre[own] - pixel).T[..., None, None] + span[:, None] - span)
         windows = down @ torch.einsum("cnyx,nc->nyx", windows, colour[own]) @ across.mT
-        images.index_add_(0, state[own], windows)
+        images.index_add_(0, state[own], _turned_back(windows, angle[own]))
     images *= (3 - 3 * torch.hypot(span, span[:, None]) / RADIUS).clamp(0, 1)
     return F.normalize(images.flatten(1), dim=1).view_as(images)
+
+
+def _turned_back(windows: Tensor, angle: Tensor) -> Tensor:
+    if not len(windows):
+        return windows
+    cos, sin, zero = angle.cos(), angle.sin(), torch.zeros_like(angle)
+    maps = torch.stack([cos, -sin, zero, sin, cos, zero], 1).view(-1, 2, 3)
+    grid = F.affine_grid(maps, [len(windows), 1, *windows.shape[1:]], align_corners=True)
+    return F.grid_sample(windows[:, None], grid, "bicubic", align_corners=True)[:, 0]
 
 
 def _polish(parts: Bases, images: Tensor) -> Bases:
