@@ -80,7 +80,7 @@ def test_a_phone_clip_becomes_a_wallpaper_and_a_cinemagraph(run, monkeypatch):  
 
 
 def test_a_sweep_becomes_a_report(run, records):  # noqa: F811
-    changes = {"data.path=clips/*": "data.path=clips/f*", "seed=0,1": "frames=20"}  # Fewer, shorter jobs.
+    changes = {"data.path=clips/*": "data.path=clips/f*", "seed=0,1": "pictures=false"}  # Fewer jobs.
     changes |= {} if torch.cuda.is_available() else {"device=cuda": "device=cpu"}
 
     def command(*arguments):
@@ -88,7 +88,8 @@ def test_a_sweep_becomes_a_report(run, records):  # noqa: F811
             launcher = [word for word in arguments if re.match("hydra[./]launcher", word)]
             assert "partition: gpu" in run("evaluate", *launcher, "--cfg", "hydra", "-p", "hydra.launcher")
         else:
-            run(*(changes.get(word, word) for word in arguments))
+            shorter = ["frames=20", "data.size=24", "threads=1"] * ("seed=0,1" in arguments)
+            run(*(changes.get(word, word) for word in arguments), *shorter)
 
     follow("sweep", command)
     assert [record["status"] for record in records()] == ["done"] * 4
