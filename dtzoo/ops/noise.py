@@ -1,4 +1,4 @@
-"""Random draws. They come from a CPU generator, so that one seed gives one sequence on every device.
+"""Random draws. They come from a CPU generator, so that one seed gives the same noise on every device.
 
 Where a function takes `None` for the generator it returns the noise-free value, which lets a model
 synthesize and predict with the same code.
