@@ -12,6 +12,7 @@ from dtzoo.modeling.registry import register_model
 from dtzoo.modeling.trained import Precision, TrainedModel
 from dtzoo.models.neural.network import SPREAD, Network
 from dtzoo.models.neural.scene import Scene
+from dtzoo.ops.blur import blur
 from dtzoo.ops.noise import normal, seeded, uniform
 
 _MOST_STEPS, _PIXELS_A_STEP = 4000, 500
@@ -26,19 +27,21 @@ _DAMAGE, _WEAR = (
 )  # The most noise in the past frames in training, and what it is taken to be after.
 _GAIN = 0.12
 _EDGES = 2.0  # The weight of the error in differences between neighbours, beside that in the values.
-_TEMPERATURES = (0.9, 1.06, 1.3)  # The least, the first and the greatest.
-_THERMOSTAT = 0.002
+_COARSE = 1.5  # Pixels. This blur parts the coarse noise from the fine.
+# The least, the first and the greatest temperatures, and how fast they follow: each for fine and coarse
+# noise.
+_TEMPERATURES = ((0.75, 0.9), (0.98, 1.2), (1.15, 1.6), (0.006, 0.006))
 
 
 class State(NamedTuple):
-    """The last two states `(1, 2, C, H, W)` of the scene, and the size of the noise.
+    """The last two states `(1, 2, C, H, W)` of the scene, and the sizes of the fine and the coarse noise.
 
-    A few noise levels draw too tamely, and a video that calms down stays calm. So the temperature follows the
-    motion slowly, over seconds, until the video moves as much as the clip.
+    A few noise levels draw large shapes too tamely, and leave grain in small ones. So each temperature is
+    adjusted slowly, over seconds, until the video is as rough as the clip and moves as much.
     """
 
     past: Tensor
-    temperature: Tensor
+    temperatures: Tensor
 
 
 @register_model("neural")
@@ -62,7 +65,7 @@ class Neural(TrainedModel[State]):
     min_frames = 3
 
     starts: Tensor
-    motion: Tensor
+    liveliness: Tensor
 
     def __init__(
         self,
@@ -76,7 +79,7 @@ class Neural(TrainedModel[State]):
         super().__init__(steps, learning_rate, precision)
         self.width, self.batch, self.crop = width, batch, crop
         self.scene = Scene()
-        self.learns("starts", "motion")
+        self.learns("starts", "liveliness")
 
     def _network(self, frame_shape: tuple[int, ...]) -> nn.Module:
         return Network(frame_shape[0], 2 * frame_shape[0] + 3, self.width)
@@ -86,7 +89,10 @@ class Neural(TrainedModel[State]):
 
     def _prepare(self, clip: Tensor) -> None:
         self.scene.fit(clip)
-        self.motion = _motion(clip)
+        pairs = (to_float(clip[time : time + 2]) for time in range(0, len(clip) - 1, max(len(clip) // 64, 1)))
+        self.liveliness = torch.stack(
+            [_liveliness(pair[0], pair[1], self.scene.mean) for pair in pairs]
+        ).mean(0)
         self._corners = _corners((self.scene.surprise * self.scene.spread)[0].cpu(), self.crop)
         firsts = torch.linspace(0, len(clip) - 2, _STARTS).long()
         self.starts = clip[(firsts[:, None] + torch.arange(2)).to(clip.device)]
@@ -131,26 +137,32 @@ class Neural(TrainedModel[State]):
     def _observe(self, history: Tensor) -> State:
         last = torch.stack([history[max(len(history) - 2, 0)], history[-1]])
         past = self.scene.states(last[None], self.scene.maps()[None])
-        return State(past, past.new_full((), _TEMPERATURES[1]))
+        return State(past, past.new_tensor(_TEMPERATURES[1]))
 
     def _advance(
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
         network, scene, maps = cast(Network, self.network), self.scene, self.scene.maps()[None]
-        (past, temperature), frames = state, []
+        past, temperatures = state
         wear, *sigmas = (past.new_full((1, 1, 1, 1), value) for value in (_WEAR, *_SIGMAS))
-        for noise in scene.noise(generator, torch.Size([n_frames, *past[:, 1].shape])):
-            drawn = _draw(network, network.read(scene.clues(maps, past), wear), temperature * noise, sigmas)
+        least, _, greatest, rates = past.new_tensor(_TEMPERATURES)
+        noises, frames = (
+            scene.noise(generator, torch.Size([n_frames, *past[:, 1].shape])),
+            [scene.frames(past[:, 1])],
+        )
+        for noise, coarse in zip(noises, blur(noises, _COARSE), strict=True):
+            noise = temperatures[0] * (noise - coarse) + temperatures[1] * coarse
+            drawn = _draw(network, network.read(scene.clues(maps, past), wear), noise, sigmas)
             frames.append(scene.frames(scene.memory * past[:, 1] + scene.surprise * drawn))
-            lack = (1 - (frames[-1] - scene.frames(past[:, 1])).square().mean() / self.motion).clamp_min(-2)
-            temperature = (temperature + _THERMOSTAT * lack).clamp(_TEMPERATURES[0], _TEMPERATURES[2])
+            lack = (1 - _liveliness(frames[-2], frames[-1], scene.mean) / self.liveliness).clamp_min(-2)
+            temperatures = (temperatures + rates * lack).clamp(least, greatest)
             past = torch.cat([past[:, 1:], scene.states(frames[-1][None], maps)], 1)
-        return torch.cat(frames), State(past, temperature)
+        return torch.cat(frames[1:]), State(past, temperatures)
 
     @property
     def block_size(self) -> int:
         """A frame is dear, so few are made beyond those that are asked for."""
-        return min(super().block_size, 16, max(_BLOCK_PIXELS // math.prod(self.frame_shape[1:]), 1))
+        return min(super().block_size, 32, max(_BLOCK_PIXELS // math.prod(self.frame_shape[1:]), 1))
 
 
 def _draw(network: Network, context: Tensor, noise: Tensor, sigmas: list[Tensor]) -> Tensor:
@@ -172,8 +184,7 @@ def _corners(motion: Tensor, crop: int) -> Tensor:
     return corners.minimum(torch.tensor(motion.shape) - crop).clamp_min(0)
 
 
-def _motion(frames: Tensor) -> Tensor:
-    """The mean squared step."""
-    times = range(0, len(frames) - 1, max(len(frames) // 64, 1))
-    steps = [to_float(frames[time : time + 2]).diff(dim=0).square().mean() for time in times]
-    return torch.stack(steps).mean() + 1e-12
+def _liveliness(before: Tensor, after: Tensor, mean: Tensor) -> Tensor:
+    """How rough a frame is, and its mean squared step. Grain adds more to roughness than edges do."""
+    slopes = torch.cat([(after - mean).diff(dim=axis).flatten() for axis in (-1, -2)])
+    return torch.stack([slopes.abs().sum() / after.numel(), (after - before).square().mean()]) + 1e-12
