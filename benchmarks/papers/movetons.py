@@ -23,6 +23,7 @@ REAL: dict[str, dict[str, Any]] = {
     "birds_sky": {"start": 27, "frames": 487},
     "fireworks_night": {},
 }
+WATERFALLS = ("waterfall_forest", "xia_waterfall1")
 TOLERANCE = 2.0  # Pixels between a found particle and the true one.
 LASTING, LEVEL = 4, 0.5  # Frames that a track must last, and pixels a frame that count as level.
 EDGE = 0.05  # The source edge is this share of the frame.
@@ -133,19 +134,17 @@ def fountain() -> dict[str, float]:
     }
 
 
-def waterfall() -> dict[str, float]:
+def waterfall(name: str) -> dict[str, float]:
     """Figure 12, by the paper's protocol."""
-    results = evaluated("wang2002", real_clip("xia_waterfall1"))
-    return {key: results["scores"][key] for key in ("detail", "motion", "drift")} | {
-        "alive": results["alive"]
-    }
+    results = evaluated("wang2002_waterfall", real_clip(name))
+    return {**{key: results["scores"][key] for key in ("detail", "motion", "drift")}, "alive": results["alive"]}
 
 
 def main() -> None:
     cases = {f"generated snow, seed {seed}": against_truth(snow_scene(seed=seed), 1) for seed in range(3)}
     cases["generated birds"] = against_truth(birds_scene(), 0)
     cases |= {name: on_footage(name) for name in REAL}
-    cases |= {"fountain": fountain(), "waterfall": waterfall()}
+    cases |= {"fountain": fountain()} | {name: waterfall(name) for name in WATERFALLS}
     rows = [
         {"case": case, "measure": measure, "value": round(value, 3)}
         for case, figures in cases.items()

@@ -15,3 +15,4 @@ forces: true         # synthesis applies the learned drag and gravity
 deform: true         # templates turn and scale
 widest: 5.0          # a tangle of bases with a larger RMS radius stays free; null groups all
 min_life: 12         # a briefer lone cable is taken for a fragment of a flight this long
+above_noise: 4.5     # least strength of a base, in deviations of the noise; 1.5 for spray that fills the frame

@@ -21,7 +21,7 @@ from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dynamics import Dynamics
 from dtzoo.models.movetons.learning import Learner, encode, follow
 from dtzoo.models.movetons.population import Controls, Crowd, Population
-from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.pursuit import ABOVE_NOISE, Pursuit
 from dtzoo.models.movetons.rendering import Painter
 from dtzoo.models.movetons.sources import Sources
 from dtzoo.models.movetons.templates import Templates
@@ -68,6 +68,8 @@ class Movetons(Model[Playing]):
         widest: A tangle of bases with a larger RMS radius, in pixels of the analysis, is no one particle. Its
             bases stay free, which keeps trails and spray apart.
         min_life: A briefer lone cable is taken for a fragment of a flight this long. The paper has 1.
+        above_noise: The least strength of a base, in deviations of the noise. Spray that fills the frame
+            passes for noise, and needs about 1.5.
     """
 
     takes_series = False
@@ -98,6 +100,7 @@ class Movetons(Model[Playing]):
         deform: bool = True,
         widest: Positive | None = 5.0,
         min_life: Annotated[int, Field(ge=1, le=100)] = 12,
+        above_noise: Positive = ABOVE_NOISE,
     ) -> None:
         super().__init__()
         self.n_templates, self.n_coils, self.faintest = n_templates, n_coils, faintest
@@ -105,6 +108,7 @@ class Movetons(Model[Playing]):
         self.fine_first, self.own_drift, self.bursts = fine_first, own_drift, bursts
         self.max_seeds, self.max_pixels, self.max_bases = max_seeds, max_pixels, max_bases
         self.forces, self.deform, self.widest, self.min_life = forces, deform, widest, min_life
+        self.above_noise = above_noise
         self._forget()
 
     @classmethod
@@ -130,7 +134,7 @@ class Movetons(Model[Playing]):
         self.zoom = torch.tensor(math.ceil(math.sqrt(math.prod(clip.shape[2:]) / self.max_pixels)))
         self.settings = torch.tensor([1.0, 0.0, 1.0, 0.0], dtype=torch.float64)
         sample = self._foreground(clip).sample(_CALIBRATION_FRAMES)
-        self.pursuit.calibrate(sample, self.faintest)
+        self.pursuit.calibrate(sample, self.faintest, self.above_noise)
         if not (promising := looks_like_particles(sample)):
             _advise("The clip does not look like particles on a still background.")
         analysis = self._analysis = self._analyse(clip, self.dynamics, self.templates, monitor)

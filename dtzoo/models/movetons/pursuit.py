@@ -33,7 +33,7 @@ _TILE = 16
 _CELL = 2  # Overlaps are judged on a grid of this many pixels.
 _SURVEYS, _ROUNDS = 4, 12
 _TILE_BATCH = 256
-_NOISE_MULTIPLE = 4.5
+ABOVE_NOISE = 4.5  # Deviations.
 _MINOR_COLOUR = 0.05  # A colour axis with less than this share of the energy does not steer the search.
 _GREY_LEVEL = 1 / 255
 
@@ -60,8 +60,8 @@ class Pursuit(Learned):
         self.fine_first = fine_first
         self.learns("axes", "n_searched", "thresholds")
 
-    def calibrate(self, frames: Tensor, faintest: float) -> None:
-        """Set thresholds above the noise of `frames`, and at `faintest` times their highest contrast."""
+    def calibrate(self, frames: Tensor, faintest: float, above_noise: float = ABOVE_NOISE) -> None:
+        """Set thresholds `above_noise` times the noise of `frames`, and at `faintest` times their contrast."""
         pixels = frames.transpose(0, 1).flatten(1)
         energies, axes = torch.linalg.eigh((pixels @ pixels.T).cpu())
         axes = axes.T.flip(0).to(frames.device)
@@ -78,7 +78,7 @@ class Pursuit(Learned):
             )
             # The lower quartile of |N(0, 1)| is 0.319. Unlike the median, it holds in a crowded frame.
             noise = responses.kthvalue(len(responses) // 4 + 1).values / 0.319
-            thresholds.append(torch.maximum(_NOISE_MULTIPLE * noise, least * math.sqrt(math.pi) * scale))
+            thresholds.append(torch.maximum(above_noise * noise, least * math.sqrt(math.pi) * scale))
         self.thresholds = torch.stack(thresholds)
 
     def forward(
