@@ -44,6 +44,7 @@ def moves(frames):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.slow
 def test_the_python_examples_make_what_they_ask_for(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     dtzoo.write_video("sea.mp4", drifting_blobs(50))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import torch
 from torch import Tensor
 
 from dtzoo.modeling.basis import Basis
@@ -36,7 +37,11 @@ class Subspace(Basis):
         self.take(mean, basis)
         return states
 
-    encode, decode = Basis.to_points, Basis.to_frames
+    encode = Basis.to_points
+
+    def decode(self, states: Tensor, dtype: torch.dtype | None = None) -> Tensor:
+        """The flattened frames `(T, D)` of `states`."""
+        return self.to_frames(states, dtype)
 
 
 def choose_order(

@@ -22,6 +22,7 @@ TRAIN = Path(__file__).parents[2] / "train.py"
     ],
     ids=["joblib", "submitit"],
 )
+@pytest.mark.slow
 def test_a_failed_job_loses_no_others_result(run, records, launcher):
     command = [sys.executable, TRAIN, "-m", "model=lds", "plots=false", "checkpoint=a.safetensors", *launcher]
     result = subprocess.run([*command, "data.path=absent.mp4,clip.mkv"], capture_output=True, text=True)

@@ -74,6 +74,7 @@ dtzoo.write_video(sys.argv[1], chunks())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
+@pytest.mark.slow
 def test_a_full_disk_or_a_kill_leaves_the_old_output(tmp_path):
     for name in NAMES:
         dtzoo.write_video(tmp_path / name, CLIP)

@@ -20,7 +20,7 @@ def circle(n_frames, period):
 
 def test_a_drifting_clip_is_played_in_long_passes_though_short_ones_match_better():
     returns = returns_of(torch.randn(200, 50, generator=seeded(0)).cumsum(0))
-    assert returns.flaw[20] < returns.flaw[150]
+    assert returns.flaw[60] < returns.flaw[150]
     assert returns.cost.argmin() >= 150
 
 

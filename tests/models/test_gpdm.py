@@ -106,6 +106,7 @@ def period(values):
 
 
 @pytest.mark.parametrize("name", ["mk_gpdm", "gpdm"])
+@pytest.mark.slow
 def test_a_nonlinear_oscillator_keeps_its_period_and_amplitude_and_is_predicted_better_than_by_lds(name):
     train, future = van_der_pol(1150)[30:].split([120, 1000])
     model = dtzoo.create_model(name).fit(train)

@@ -101,6 +101,7 @@ def sources(client, clip_file, tmp_path):
         ("walk", {"format": "bvh"}),
     ],
 )
+@pytest.mark.slow
 def test_the_command_reproduces_the_export_exactly(client, sources, source, export, tmp_path, monkeypatch):
     scene = sources[source]()
     assert client.pictures(scene)[1].std() > 1
@@ -228,6 +229,7 @@ def test_forgotten_scenes_do_not_pile_up(client):
     assert client.pictures(last)[0] is not None
 
 
+@pytest.mark.slow
 def test_the_command_serves_until_interrupted():
     command = [sys.executable, "-m", "dtzoo", "studio", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
