@@ -137,7 +137,10 @@ def fountain() -> dict[str, float]:
 def waterfall(name: str) -> dict[str, float]:
     """Figure 12, by the paper's protocol."""
     results = evaluated("wang2002_waterfall", real_clip(name))
-    return {**{key: results["scores"][key] for key in ("detail", "motion", "drift")}, "alive": results["alive"]}
+    return {
+        **{key: results["scores"][key] for key in ("detail", "motion", "drift")},
+        "alive": results["alive"],
+    }
 
 
 def main() -> None:

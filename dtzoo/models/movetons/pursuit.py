@@ -61,7 +61,7 @@ class Pursuit(Learned):
         self.learns("axes", "n_searched", "thresholds")
 
     def calibrate(self, frames: Tensor, faintest: float, above_noise: float = ABOVE_NOISE) -> None:
-        """Set thresholds `above_noise` times the noise of `frames`, and at `faintest` times their contrast."""
+        """Set thresholds at `above_noise` deviations of the noise, and at `faintest` times the contrast."""
         pixels = frames.transpose(0, 1).flatten(1)
         energies, axes = torch.linalg.eigh((pixels @ pixels.T).cpu())
         axes = axes.T.flip(0).to(frames.device)
