@@ -22,7 +22,7 @@ _GRACE = 10  # Seconds for a worker to clear its partial files.
 def run_all(jobs: Sequence[Callable[[], R]], n_jobs: int | None) -> list[R | None]:
     """The result of each of `jobs`, or None if its worker was killed. `n_jobs` counts as in joblib."""
     count = max(min(joblib.effective_n_jobs(n_jobs), len(jobs)), 1)
-    threads = str(max(joblib.cpu_count() // count, 1))
+    threads = os.environ.get("OMP_NUM_THREADS", str(max(joblib.cpu_count() // count, 1)))
     limits = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
     results: list[R | None] = [None] * len(jobs)
     waiting, processes = list(range(len(jobs))), {}
