@@ -13,6 +13,7 @@ from dtzoo.prepare.warps import Warps
 
 _CALMEST = (0.02, 0.1)  # A background is looked for in these shares of the picture,
 _BACKGROUND = (0.1, 0.4)  # and has less than this unrest in one of them.
+_SPOT, _SMALL = 0.003, 0.25  # Shares of the picture.
 _VISIBLE = 0.03  # The unrest that a shake of half a pixel in 480 gives a background.
 _GAIN = 0.6  # Locking must leave less than this share of the unrest.
 _CALMER = 0.8  # Taking out a real tremor leaves less than this share of the change from frame to frame.
@@ -33,6 +34,14 @@ def holds_still(detail: Tensor) -> bool:
     return bool(unrest(detail)[-1] < _VISIBLE)
 
 
+def is_anchored(detail: Tensor, warps: Warps) -> bool:
+    """Whether a small spot is at rest already, and `warps` lock only a small thing: a flame over its wick."""
+    resting, locked = (
+        Scene.of(pictures).unrest.flatten().cpu() for pictures in (detail, align(detail, warps))
+    )
+    return bool(resting.quantile(_SPOT) < 2 * _VISIBLE and locked.quantile(_SMALL) > 2 * _BACKGROUND[1])
+
+
 def trembles(detail: Tensor, warps: Warps) -> bool:
     """Whether the quick part of `warps` is a real tremor: one whose removal calms the picture."""
     smooth = Warps(glide(warps.coefficients, _LAG))
@@ -51,10 +60,11 @@ def is_camera(detail: Tensor, warps: Warps, stays: bool) -> bool:
     before, after = unrest(detail), _calmest(scene)
     if not ((after < _GAIN * before) & (after < before - _VISIBLE)).any():
         return False
-    if not (after < after.new_tensor(_BACKGROUND)).any():
+    if len(detail) <= 4 * _LAG:  # In so few frames, a flow keeps its look too.
+        return bool(after[-1] < _VISIBLE) or trembles(detail, warps)
+    # Falling snow keeps some of its pattern. So a blurred background counts only if it sways in place.
+    if not (after[0] < _BACKGROUND[0] or (after[1] < _BACKGROUND[1] and stays and not _glides(warps))):
         return stays and trembles(detail, warps)
-    if len(detail) <= 4 * _LAG:
-        return True
     # A camera shows a rigid background, or something lively in front of it, or the tremor of a hand.
     brief, turns = scene.with_change(_change(aligned, _LAG)), warps.turns()
     is_rigid = after[-1] < _RIGID * _calmest(brief)[-1]

@@ -20,7 +20,7 @@ SIDE = 32  # The longer side of the pictures in which light is measured.
 
 _ROUNDS = 4
 _FEWEST_CELLS = 100  # Fewer are explained by some curve, whatever they show.
-_FLICKER = 3.0  # Frames. Quicker changes of light belong to the scene, as by a fire.
+FLICKER = 3.0  # Frames. Quicker changes of light belong to the scene, as by a fire.
 _NOISE = 0.004  # No cell is trusted to hold its brightness better than this.
 _STRAIGHT = 0.003  # How strongly a curve is kept straight.
 _TINY = 1e-6
@@ -96,7 +96,7 @@ def relight(frames: Tensor, curves: Tensor, white: float) -> Tensor:
 def levelled(frames: Tensor) -> Tensor:
     """A uint8 copy of a video with its light levelled, so that any moment can be shown beside any other."""
     stride = max(max(frames.shape[2:]) // (5 * SIDE), 1)
-    light = measure_light(reduced(frames[..., ::stride, ::stride], SIDE), _FLICKER)
+    light = measure_light(reduced(frames[..., ::stride, ::stride], SIDE), FLICKER)
     if light.is_uneven and light.swing > _STRONG:
         warnings.warn(
             f"The light changes by {light.swing:.0%} over the clip. It is held at its middle level, "

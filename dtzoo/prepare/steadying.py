@@ -22,7 +22,7 @@ from dtzoo.base.isolation import isolated
 from dtzoo.base.progress import Progress
 from dtzoo.ops.resizing import reduced
 from dtzoo.prepare import light, tracking
-from dtzoo.prepare.evidence import holds_still, is_camera, trembles, unrest
+from dtzoo.prepare.evidence import holds_still, is_anchored, is_camera, trembles, unrest
 from dtzoo.prepare.locking import align, lock, locked_run
 from dtzoo.prepare.tiles import even_detail
 from dtzoo.prepare.views import common_view, covered, from_middle, steadiest_stretch
@@ -139,8 +139,11 @@ def plan_steadying(frames: Tensor, *, whole: bool = False, insist: bool = False)
     if plan.travels:
         return plan
     pictures = pictures[plan.stretch]
-    found = light.measure_light(reduced(plan.warps.apply(pictures) if plan.warps else pictures, light.SIDE))
-    is_due = found.is_uneven if plan.warps or insist else found.is_exposure
+    aligned = reduced(plan.warps.apply(pictures) if plan.warps else pictures, light.SIDE)
+    found = light.measure_light(aligned)
+    is_due = (
+        found.is_uneven if plan.warps or insist else light.measure_light(aligned, light.FLICKER).is_exposure
+    )
     return dataclasses.replace(plan, curves=found.curves) if is_due else plan
 
 
@@ -155,12 +158,11 @@ def _plan_warps(frames: Tensor, grey: Tensor, whole: bool, insist: bool) -> Stea
     everything, path = slice(0, len(frames)), tracking.track_camera(detail)
     stretch = steadiest_stretch(path, _SHORTEST_STRETCH)
     warps = _locked(grey[stretch], detail[stretch], path[stretch])
-    if (
-        warps is not None
-        and not insist
-        and not is_camera(detail[stretch], warps, stays=stretch == everything)
-    ):
-        return _smoothed(path) if trembles(detail[stretch], warps) else None
+    if not insist:
+        if warps is not None and is_anchored(detail[stretch], warps):
+            return None
+        if warps is None or not is_camera(detail[stretch], warps, stays=stretch == everything):
+            return _smoothed(path) if trembles(detail, Warps.of(_tremor(path))) else None
     if whole and stretch != everything:
         stretch, warps = everything, _locked(grey, detail, path)
     elif not whole and warps is not None:

@@ -72,7 +72,7 @@ def prepare(
     else:
         frames = plan.apply(frames, progress=monitor)
     first, last = int(used[0]), int(used[-1])
-    if check:
+    if check and (plan.warps is None or not one_scene):
         shot = frames if plan.warps is None and len(used) > last - first else clip.frames[first : last + 1]
         check_footage(shot, start + first, camera=plan.warps is None)
     _tell(plan, len(used) < len(numbers), start + first, start + last)

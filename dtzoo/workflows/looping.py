@@ -106,7 +106,7 @@ def make_loop(
             )
         return clip
 
-    clip, numbers = prepare(read, size, crop, start, steady, device, monitor, one_scene=True)
+    clip, numbers = prepare(read, size, crop, start, steady, device, monitor, one_scene=True, check=True)
     model = train(Quilt().to(device), clip, monitor)
     del clip
     frames = frames or (max(round(seconds * model.fps), 1) if seconds else model.best_loop_length())

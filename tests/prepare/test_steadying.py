@@ -58,7 +58,18 @@ def parasol():
     )
 
 
-@pytest.mark.parametrize("make", [tripod, clouds, parasol, lambda: to_uint8(river()[..., 48:, :])])
+def snow():
+    return dtzoo.samples.snow(50, SIZE).frames
+
+
+def flicker():
+    """A scene that a candle lights."""
+    return to_uint8(to_float(tripod()) * (1 + 0.15 * torch.randn(40, 1, 1, 1, generator=seeded(0))))
+
+
+@pytest.mark.parametrize(
+    "make", [tripod, clouds, parasol, snow, flicker, lambda: to_uint8(river()[..., 48:, :])]
+)
 def test_a_tripod_clip_and_a_scene_that_moves_as_a_whole_come_back_unchanged(make):
     assert torch.equal(dtzoo.steady(clip := make()), clip)
 
@@ -97,7 +108,15 @@ def test_warps_follow_their_homographies_through_a_view(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "name", ["wild/clouds_billowing.mp4", "wild/reeds_wind.mp4", "wild/campfire_night.mp4"]
+    "name",
+    [
+        "wild/clouds_billowing.mp4",
+        "wild/reeds_wind.mp4",
+        "wild/campfire_night.mp4",
+        "particles/snow_on_blue.mp4",
+        "textures/candle_frames",
+        "textures/twostream_water_3.gif",
+    ],
 )
 def test_real_tripod_clips_come_back_unchanged(data, name):
     clip = dtzoo.read_video(data / name, size=320, frames=120).frames
