@@ -93,15 +93,15 @@ def find_jumps(parts: Sequence[Tensor], members: Tensor, half: int | None = None
     return Jumps(*(torch.cat(field[::-1], dim=1) for field in zip(*found, strict=True)))
 
 
-def future_cost(jumps: Jumps, cost: Tensor, discount: float, rest: int = 0) -> Tensor:
+def future_cost(jumps: Jumps, cost: Tensor, discount: float) -> Tensor:
     """The least discounted cost `(N, T + 1)` of all the jumps still to come, from each frame.
 
     This is the Q-learning of Schödl et al. (2000), with playing on free of charge. It is high in a dead
-    end. After each jump, `rest` frames must play before the next.
+    end.
     """
     n_frames = int(jumps.leave.max())
     decay = math.log(discount) * torch.arange(n_frames + 1, device=cost.device, dtype=torch.float64)
-    ready = (jumps.resume + rest).clamp_max(n_frames)
+    ready = jumps.resume.clamp_max(n_frames)
     future = decay.new_zeros(len(cost), n_frames + 1)
     for _ in range(_SWEEPS):
         total = cost + future.gather(1, ready)
