@@ -17,7 +17,7 @@ class Subspace(Basis):
 
     Attributes:
         basis: For a still clip, one row of zeros.
-        singular_values: All those of the mean-removed clip, kept or not.
+        singular_values: All those of the mean-removed clip, kept or not. See `pca` for a long clip.
     """
 
     singular_values: Tensor

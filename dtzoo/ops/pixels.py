@@ -8,14 +8,16 @@ import functools
 from collections.abc import Iterator
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
-from dtzoo.base.devices import allocate, cpu_capabilities
-from dtzoo.base.frames import float_blocks
+from dtzoo.base.devices import allocate, batch_size, cpu_capabilities
+from dtzoo.base.frames import float_blocks, mean_frame
 
 _CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conversion and its product.
 _GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.
 _MIN_COLUMNS = 256
+_TILE_ROWS = 512
 _PANEL_ROWS = 128  # torch has no symmetric product, so the upper triangle is made in panels of rows.
 _EXACT_COLUMNS = 2**16  # Sums of this many products of int8 values cannot overflow int32.
 
@@ -27,7 +29,12 @@ def working_dtype(rows: Tensor) -> torch.dtype:
 
 def gram_precision(rows: Tensor) -> float:
     """Eigenvalues of `gram(rows)` below this share of the largest are rounding error."""
-    return 1e-11 if _exact_gram_applies(rows) or rows.dtype == torch.float64 else 2e-7
+    return 1e-11 if _exact_gram_applies(rows) else product_precision(rows)
+
+
+def product_precision(rows: Tensor) -> float:
+    """Like `gram_precision`, for any other inner products in the working type of `rows`."""
+    return 1e-11 if rows.dtype == torch.float64 else 2e-7
 
 
 def gram(rows: Tensor) -> Tensor:
@@ -85,6 +92,26 @@ def energies(frames: Tensor, mean: Tensor) -> Tensor:
     return torch.cat([(block - mean).flatten(1).double().square_().sum(1) for block in float_blocks(frames)])
 
 
+def fold(rows: Tensor, width: int, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    """A sketch `(T, width)` of the mean-removed rows `(T, D)`, and the sum of their squares.
+
+    Each column of the sketch sums every `width`-th column with random signs, which keeps all inner products
+    on average (a "count sketch").
+    """
+    mean = mean_frame(rows)
+    signs = torch.randint(2, mean.shape, generator=generator, device="cpu").mul_(2).sub_(1).to(mean)
+    sketch, total = mean.new_empty((len(rows), width)), mean.new_zeros((), dtype=torch.float64)
+    padded, done = mean.new_empty(0), 0
+    for block in rows.split(batch_size(len(mean), rows.device)):
+        if len(padded) != len(block):
+            padded = F.pad(block.to(mean.dtype), (0, -len(mean) % width))
+        padded[:, : len(mean)].copy_(block).mul_(_unit(rows)).sub_(mean).mul_(signs)
+        folds = padded.unflatten(1, (-1, width))
+        total += torch.linalg.vector_norm(folds, dim=2).double().square().sum()
+        sketch[done : (done := done + len(block))] = folds.sum(1)
+    return sketch, total
+
+
 def mean_and_mixtures(weights: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
     """The mean row `(..., D)` and `weights @ (rows - mean)` `(..., n, D)`, in one pass."""
     dtype = working_dtype(rows)
@@ -100,9 +127,12 @@ def mean_and_mixtures(weights: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
 def project(rows: Tensor, onto: Tensor, mean: Tensor) -> Tensor:
     """`(rows - mean) @ onto.T` as float64 `(T, n)`, for `onto` of shape `(n, D)`."""
     total = rows.new_zeros((len(rows), len(onto)), dtype=torch.float64)
-    for columns in column_blocks(rows if len(rows) > len(onto) else onto):
-        block = rows[:, columns].to(mean.dtype) * _unit(rows) - mean[columns]
-        total += block @ onto[:, columns].to(mean.dtype).T
+    scratch = _Scratch(mean.dtype)
+    # In tiles, since a block of all the rows of a long clip would be too narrow to pay for its sum.
+    for some, sums in zip(rows.split(_TILE_ROWS), total.split(_TILE_ROWS), strict=True):
+        for columns in column_blocks(some if len(some) > len(onto) else onto):
+            block = scratch.copy(some[:, columns]).mul_(_unit(rows)).sub_(mean[columns])
+            sums += block @ onto[:, columns].to(mean.dtype).T
     return total * _unit(onto)
 
 

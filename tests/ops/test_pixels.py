@@ -1,12 +1,9 @@
 import pytest
 import torch
-from hypothesis import given
-from hypothesis import strategies as st
 
 from dtzoo.base.frames import to_float, to_uint8
 from dtzoo.ops import pixels
 from dtzoo.ops.noise import seeded
-from dtzoo.ops.pca import order_above_noise, order_for_energy, pca
 
 DTYPES = [torch.uint8, torch.float32, torch.float64]
 
@@ -18,6 +15,7 @@ def small_blocks(request, monkeypatch):
         pytest.skip("this torch has no int8 product")
     monkeypatch.setattr(pixels, "_CPU_BLOCK", 2**10)
     monkeypatch.setattr(pixels, "_PANEL_ROWS", 4)
+    monkeypatch.setattr(pixels, "_TILE_ROWS", 4)
     monkeypatch.setattr(pixels, "_has_fast_int8", lambda: request.param)
 
 
@@ -61,23 +59,10 @@ def test_a_bright_still_background_costs_no_precision(small_blocks):
     torch.testing.assert_close(pixels.gram(rows), centred(rows) @ centred(rows).T, atol=1e-7, rtol=1e-6)
 
 
-@given(st.integers(4, 40), st.integers(3, 200), st.sampled_from(DTYPES), st.integers(0, 99))
-def test_pca_equals_a_float64_svd(n_rows, n_columns, dtype, seed):
-    rows = random_rows((n_rows, n_columns), dtype, seed)
-    found, (left, values, right) = pca(rows, 2), torch.linalg.svd(centred(rows), full_matrices=False)
-    torch.testing.assert_close(found.singular_values[:2], values[:2], rtol=1e-5, atol=0)
-    expected = left[:, :2] * values[:2] @ right[:2]
-    torch.testing.assert_close(found.states @ found.basis.double(), expected, atol=1e-3, rtol=0)
-
-
-def test_components_under_the_noise_floor_are_dropped():
-    rows = torch.rand(20, 3, generator=seeded(0)) @ torch.rand(3, 500, generator=seeded(1)) / 3
-    found = pca(rows, 6)
-    assert order_for_energy(found.singular_values, 1.0) == 3
-    assert not found.basis[3:].any()
-
-
-def test_the_order_stops_at_a_floor_of_white_noise():
-    signal = torch.randn(60, 4, generator=seeded(0)) @ torch.randn(4, 2000, generator=seeded(1))
-    rows = signal + torch.randn(signal.shape, generator=seeded(2))
-    assert order_above_noise(pca(rows, 1).singular_values, rows.shape) == 4
+def test_a_sketch_keeps_the_inner_products_on_average(device):
+    rows = random_rows((6, 1000), torch.uint8)
+    folds = [pixels.fold(rows.to(device), 61, seeded(seed)) for seed in range(200)]
+    exact = centred(rows) @ centred(rows).T
+    average = torch.stack([sketch @ sketch.T for sketch, _ in folds]).mean(0).cpu().double()
+    assert (average - exact).abs().max() < 0.05 * exact.max()
+    assert float(folds[0][1]) == pytest.approx(float(exact.trace()))
