@@ -109,6 +109,11 @@ def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -
     return torch.frombuffer(memory, dtype=dtype).view(shape)
 
 
+def duplicate(tensor: torch.Tensor) -> torch.Tensor:
+    """A copy in memory from `allocate`."""
+    return allocate(tuple(tensor.shape), tensor.dtype, tensor.device).copy_(tensor)
+
+
 def batch_size(values: int, device: torch.device) -> int:
     """How many items of so many `values` to work on at once.
 

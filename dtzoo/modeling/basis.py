@@ -27,7 +27,8 @@ class Basis(Learned):
 
     def __init__(self) -> None:
         super().__init__()
-        self.learns("mean", "basis", "scales")
+        self.learns("mean", "basis")
+        self.learns_optional("scales")
         self.register_state_dict_post_hook(_to_levels)
         self.register_load_state_dict_pre_hook(_from_levels)
 
@@ -64,9 +65,6 @@ def _to_levels(module: Basis, state: dict[str, Tensor], prefix: str, *_: Any) ->
 
 
 def _from_levels(module: Basis, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    scales = state.get(prefix + "scales")
-    if scales is None:  # The state is from before `pack` existed.
-        state[prefix + "scales"] = module.scales = module.scales.new_empty(0)
-    elif len(scales):
+    if len(scales := state[prefix + "scales"]):
         state[prefix + "basis"] = basis = state[prefix + "basis"].to(module.mean.dtype).mul_(scales)
         module.basis = torch.empty_like(basis, device=module.basis.device)

@@ -1,5 +1,6 @@
 """An `nn.Module` whose tensors get their shapes from the data."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -23,6 +24,11 @@ class Learned(nn.Module):
         for name in names:
             self.register_buffer(name, torch.empty(0))
 
+    def learns_optional(self, *names: str) -> None:
+        """Like `learns`, for buffers that the states of earlier releases lack. Those load them empty."""
+        self.learns(*names)
+        self.register_load_state_dict_pre_hook(functools.partial(_supply_empty, names))
+
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         def move(tensor: Tensor) -> Tensor:
             probe = fn(tensor.new_empty(0))
@@ -39,3 +45,12 @@ def _adopt_shapes(module: nn.Module, state: dict[str, Tensor], prefix: str, *_: 
             setattr(
                 module, name, nn.Parameter(new, old.requires_grad) if isinstance(old, nn.Parameter) else new
             )
+
+
+def _supply_empty(
+    names: tuple[str, ...], module: nn.Module, state: dict[str, Tensor], prefix: str, *_: Any
+) -> None:
+    for name in names:
+        if prefix + name not in state:
+            state[prefix + name] = empty = module.get_buffer(name).new_empty(0)
+            setattr(module, name, empty)

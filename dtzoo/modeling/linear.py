@@ -44,8 +44,8 @@ class LinearModel(Model[Any]):
     def __init__(self, dynamics: LinearDynamics) -> None:
         super().__init__()
         self.dynamics = dynamics
-        self.learns("state_weights", "channel_gains", "channel_motions")
-        self.register_load_state_dict_pre_hook(_without_channel_motions)
+        self.learns("state_weights", "channel_gains")
+        self.learns_optional("channel_motions")
 
     @abstractmethod
     def _fit_states(self, clip: Tensor) -> Tensor:
@@ -264,9 +264,3 @@ class LinearModel(Model[Any]):
         return InnovationCoder(
             self.dynamics.transition, self.dynamics.noise_factor, self.dynamics.covariance, step
         )
-
-
-def _without_channel_motions(model: LinearModel, state: dict[str, Tensor], prefix: str, *_: Any) -> None:
-    """Let a state from before that edit existed load, whichever linear model it is of."""
-    if prefix + "channel_motions" not in state:
-        state[prefix + "channel_motions"] = model.channel_motions = model.channel_motions.new_empty(0)

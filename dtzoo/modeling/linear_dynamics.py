@@ -64,8 +64,7 @@ class LinearDynamics(Learned):
         factor = dynamics.square_root(noise, self.n_inputs)
         self.noise_factor = F.pad(factor, (0, 0, 0, len(self.transition) - len(factor)))
         self.first_states = states[:order].clone()
-        stacked = dynamics.stack_lags(F.pad(states, (0, 0, order - 1, order - 1)), order)
-        self.covariance = stacked.T @ stacked / len(states)
+        self.covariance = dynamics.lag_products(states, order) / len(states)
 
     def retime(self, speed: float) -> None:
         """Run at `speed` times the present pace, with the clip's covariance."""

@@ -4,16 +4,18 @@ import torch
 from torch import Tensor
 
 from dtzoo.base.checks import Count, Positive, Share
-from dtzoo.modeling.frame_bank import MAX_FRAMES, FrameBank
+from dtzoo.modeling.frame_bank import FrameBank
 from dtzoo.modeling.linear import LinearModel
 from dtzoo.modeling.linear_dynamics import Estimator, LinearDynamics
 from dtzoo.modeling.registry import register_model
 from dtzoo.modeling.subspace import choose_order
-from dtzoo.ops.pca import reciprocal, spectrum
+from dtzoo.ops.noise import seeded
+from dtzoo.ops.pca import ALL_PAIRS, reciprocal, spectrum
 from dtzoo.ops.pixels import double_centre
 
 _WIDTH_IN_MEDIANS = 4
 _PRE_IMAGE_STEPS = 8
+_LANDMARKS = 320
 
 
 @register_model("kernel_dt")
@@ -23,12 +25,13 @@ class KernelDT(LinearModel):
     A state is a point Σ γᵢ φ(yᵢ) in feature space. Its frame is the pre-image z, found by the fixed-point
     iteration z ← Σ γᵢ k(z, yᵢ) yᵢ / Σ γᵢ k(z, yᵢ), which runs on mixture weights rather than pixels.
 
+    In a long clip the yᵢ are landmarks, a few hundred frames drawn at random (Nyström's method). The dynamics
+    are still learned from every frame.
+
     Args:
         width: Of the kernel exp(−‖a − b‖² / width). By default, four median squared distances.
         n_states, energy, estimator: As for `lds`.
     """
-
-    max_frames = MAX_FRAMES
 
     coefficients: Tensor
     kernel_means: Tensor
@@ -46,7 +49,15 @@ class KernelDT(LinearModel):
         self.learns("coefficients", "kernel_means")
 
     def _fit_states(self, clip: Tensor) -> Tensor:
-        kernel = self.bank.fit(clip, self.width, _WIDTH_IN_MEDIANS)
+        if len(clip) <= ALL_PAIRS:
+            return self._fit_components(clip)
+        drawn = torch.randperm(len(clip), generator=seeded(self.fit_seed))[:_LANDMARKS]
+        self._fit_components(clip[drawn.sort().values])
+        return self._to_states(clip)
+
+    def _fit_components(self, clip: Tensor) -> Tensor:
+        self.bank.fit(clip, self.width, _WIDTH_IN_MEDIANS)
+        kernel = self.bank.kernel_among()
         values, vectors = spectrum(double_centre(kernel), precision=1e-7)
         n = choose_order(values, (len(clip), len(clip)), self.n_states, self.energy)
         self.coefficients, self.kernel_means = vectors[:, :n] * reciprocal(values[:n]), kernel.mean(0)

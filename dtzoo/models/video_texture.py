@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from dtzoo.base.checks import Index, Positive
+from dtzoo.base.devices import duplicate
 from dtzoo.loops.jumps import TINY, Jumps, find_jumps, future_cost, sample_stride, sketch
 from dtzoo.loops.playback import (
     LOOP_SLACK,
@@ -47,7 +48,7 @@ class VideoTexture(Model[Playhead]):
         self.learns("clip", "cuts", "mismatch", "logits")
 
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
-        self.clip = clip.clone()
+        self.clip = duplicate(clip)
         rows = self._rows(clip)
         jumps = find_jumps([rows - rows.mean(0)], rows.new_ones(1, 1), self.fade)
         cost = jumps.mismatch.double() + TINY

@@ -13,12 +13,24 @@ from torch import Tensor
 from dtzoo.ops.pca import reciprocal, spectrum
 
 STABLE_RADIUS = 0.99  # Where the thesis moves unstable poles.
+_RESOLUTION = 1e-12  # Of a sum of float64 products, beside its largest part.
 _ON_THE_CIRCLE = 1e-6  # A pure oscillation's poles miss the unit circle by rounding alone.
 
 
 def stack_lags(states: Tensor, order: int) -> Tensor:
     """The stacked states `(..., T − order + 1, order·n)`, newest lag first."""
     return states.unfold(-2, order, 1).flip(-1).mT.flatten(-2)
+
+
+def lag_products(states: Tensor, order: int) -> Tensor:
+    """The sum of x xᵀ over the stacked states of a sequence with zeros on both sides.
+
+    Its blocks depend only on the difference of two lags, so `order` small products give them all.
+    """
+    n_frames = states.shape[-2]
+    apart = [states[..., lag:, :].mT @ states[..., : max(n_frames - lag, 0), :] for lag in range(order)]
+    rows = ([apart[j - i] if j >= i else apart[i - j].mT for j in range(order)] for i in range(order))
+    return torch.cat([torch.cat(row, dim=-1) for row in rows], dim=-2)
 
 
 def least_squares(states: Tensor, order: int = 1) -> tuple[Tensor, Tensor]:
@@ -32,8 +44,13 @@ def yule_walker(states: Tensor, order: int = 1) -> tuple[Tensor, Tensor]:
 
     The Yule-Walker equations are the normal equations of the sequence with zeros on both sides.
     """
-    coefficients, covariance = least_squares(F.pad(states, (0, 0, order, order)), order)
-    return coefficients, covariance * (1 + order / states.shape[-2])
+    n_frames, n = states.shape[-2:]
+    products = lag_products(states, order + 1)
+    present, across, past = products[..., :n, :n], products[..., :n, n:], products[..., n:, n:]
+    scale = reciprocal(past.diagonal(dim1=-2, dim2=-1).sqrt())[..., None, :]
+    inverse = torch.linalg.pinv(past * scale * scale.mT, rtol=_RESOLUTION, hermitian=True)
+    coefficients = (across * scale) @ inverse * scale
+    return coefficients, (present - coefficients @ across.mT) / n_frames
 
 
 def schwarz_order(states: Tensor, max_order: int = 8) -> int:
@@ -46,15 +63,21 @@ def schwarz_order(states: Tensor, max_order: int = 8) -> int:
     if max_order < 2:
         return 1
     states = states * reciprocal(states.square().mean(0).sqrt())
-    past, targets = stack_lags(states[:-1], max_order), states[max_order:]
-    count = len(targets)
-    scores = []
-    for order in range(1, max_order + 1):
-        residuals = regress(past[:, : order * n], targets)[1]
-        # The floor makes all exact fits tie, so that the penalty picks the smallest.
-        variances = torch.linalg.eigvalsh(residuals.T @ residuals / count).clamp_min(1e-10)
-        scores.append(variances.log().sum() + order * n * n * math.log(count) / count)
-    return int(torch.stack(scores).argmin()) + 1
+    count = n_frames - max_order
+    # The products of the N whole stacks: those of the padded sequence, less the stacks that hold padding.
+    padded = F.pad(states, (0, 0, max_order, max_order))
+    ends = padded[: 2 * max_order], padded[-2 * max_order :]
+    partial = torch.cat([stack_lags(end, max_order + 1) for end in ends])
+    products = (lag_products(states, max_order + 1) - partial.T @ partial) / count
+    products.diagonal().add_(_RESOLUTION)
+    # In a Cholesky factor with the targets last, each lag's columns hold what that lag adds to the fit.
+    factor = torch.linalg.cholesky_ex(products.roll((-n, -n), (0, 1))).L
+    shares = factor[-n:].unflatten(1, (-1, n)).transpose(0, 1)[1:]
+    noise = (shares @ shares.mT).flip(0).cumsum(0).flip(0)
+    # The floor makes all exact fits tie, so that the penalty picks the smallest.
+    fits = torch.linalg.eigvalsh(noise).clamp_min(1e-10).log().sum(1)
+    orders = torch.arange(1, max_order + 1, device=states.device)
+    return int((fits + orders * (n * n * math.log(count) / count)).argmin()) + 1
 
 
 def companion(coefficients: Tensor) -> Tensor:

@@ -89,7 +89,7 @@ def squared_distances(products: Tensor) -> Tensor:
 
 def energies(frames: Tensor, mean: Tensor) -> Tensor:
     """The squared distance of each of `frames` from `mean`, as float64 `(T,)`."""
-    return torch.cat([(block - mean).flatten(1).double().square_().sum(1) for block in float_blocks(frames)])
+    return torch.cat([(block - mean).flatten(1).square_().sum(1) for block in float_blocks(frames)]).double()
 
 
 def fold(rows: Tensor, width: int, generator: torch.Generator) -> tuple[Tensor, Tensor]:

@@ -19,6 +19,7 @@ from dtzoo.ops.resizing import reduced
 SIDE = 32  # The longer side of the pictures in which light is measured.
 
 _ROUNDS = 4
+_BLOCK = 64  # Frames that stay in cache together.
 _FEWEST_CELLS = 100  # Fewer are explained by some curve, whatever they show.
 FLICKER = 3.0  # Frames. Quicker changes of light belong to the scene, as by a fire.
 _NOISE = 0.004  # No cell is trusted to hold its brightness better than this.
@@ -62,20 +63,14 @@ def measure_light(pictures: Tensor, smoothing: float = 0) -> Light:
     """
     cells = pictures.flatten(2).cpu().double()
     usual = cells.median(0).values
-    terms, usual_terms = (torch.stack([values, values.square()], -1) for values in (cells, usual))
-    levelled = cells * (usual.mean(1) + _TINY)[:, None] / (cells.mean(2, keepdim=True) + _TINY)
+    blocks, brightness = cells.split(_BLOCK), (usual.mean(1) + _TINY)[:, None]
+    errors = [_errors(some * brightness / (some.mean(2, keepdim=True) + _TINY), usual) for some in blocks]
     for _ in range(_ROUNDS):
-        errors = (levelled - usual).square().mean(1, keepdim=True)
-        # White that is burnt out holds still under any light, so it says nothing.
-        weights = (usual.amax(0) < 1 - _DARK) / (errors + errors.mean(0) + _NOISE**2) + _TINY
-        # Plain least squares would flatten the waves too. With the usual picture as instrument, it does not.
-        weighted = (usual_terms * (weights / weights.sum(2, keepdim=True))[..., None]).mT
-        normal = weighted @ terms
-        normal = normal * cells.new_tensor([[1, 1], [1, 1 + _STRAIGHT]]) + _TINY * torch.eye(2, device="cpu")
-        change = torch.linalg.solve(normal, weighted @ (usual - cells)[..., None])
-        levelled = cells + (terms @ change)[..., 0]
-    change = blur(change, (smoothing, 0, 0, 0))
-    levelled = cells + (terms @ change)[..., 0]
+        floor = torch.cat(errors).mean(0) + _NOISE**2
+        changes = [_change(some, usual, own + floor) for some, own in zip(blocks, errors, strict=True)]
+        errors = [_errors(_changed(*pair), usual) for pair in zip(blocks, changes, strict=True)]
+    change = blur(torch.cat(changes), (smoothing, 0, 0, 0))
+    levelled = _changed(cells, change)
     before, after = (values.var(0).mean(0) + _TINY**2 for values in (cells, levelled))
     lit = usual.amax(0) >= usual.amax().clamp_max(_DARK)
     shifts = (levelled - cells).mean(2) / (usual.mean(1) + _DARK)
@@ -85,6 +80,27 @@ def measure_light(pictures: Tensor, smoothing: float = 0) -> Light:
         float((shifts - shifts.mean(1, keepdim=True)).square().mean().sqrt()),
         1 - float((after / before)[lit].median()) if cells.shape[2] >= _FEWEST_CELLS else 0.0,
     )
+
+
+def _errors(cells: Tensor, usual: Tensor) -> Tensor:
+    return (cells - usual).square_().mean(1, keepdim=True)
+
+
+def _change(cells: Tensor, usual: Tensor, errors: Tensor) -> Tensor:
+    """The a − 1 and b `(T, C, 2, 1)` that take `cells` to `usual`. Those with small `errors` count most."""
+    # White that is burnt out holds still under any light, so it says nothing.
+    weights = (usual.amax(0) < 1 - _DARK) / errors + _TINY
+    weights = weights / weights.sum(2, keepdim=True)
+    # Plain least squares would flatten the waves too. With the usual picture as instrument, it does not.
+    weighted = torch.stack([usual, usual.square()], 1) * weights[:, :, None]
+    sums = weighted @ torch.stack([cells, cells.square(), usual - cells], 2).mT
+    normal = sums[..., :2] * cells.new_tensor([[1, 1], [1, 1 + _STRAIGHT]])
+    return torch.linalg.solve(normal + _TINY * torch.eye(2, device="cpu"), sums[..., 2:])
+
+
+def _changed(cells: Tensor, change: Tensor) -> Tensor:
+    gain, bend = change.unbind(2)
+    return torch.addcmul(1 + gain, cells, bend).mul_(cells)
 
 
 def relight(frames: Tensor, curves: Tensor, white: float) -> Tensor:

@@ -10,6 +10,7 @@ from dtzoo.base.frames import to_float
 from dtzoo.metrics import mse, psnr
 from dtzoo.models.star import _variance_gain
 from dtzoo.ops.noise import seeded
+from dtzoo.ops.pca import ALL_PAIRS
 from tests.clips import drifting_blobs
 
 CLIP = to_float(drifting_blobs(30, size=(14, 17)), torch.float64)
@@ -96,3 +97,24 @@ def test_a_video_texture_avoids_a_dead_end():
     series = torch.cat([phase.sin(), phase.cos()], dim=1)
     series[90:] += torch.arange(30.0)[:, None] / 3
     assert create_model("video_texture").fit(series).synthesize(1000).max() < 2
+
+
+def long_waves():
+    """A clip too long for all pairs: two waves that drift at unrelated speeds, so it never quite repeats."""
+    times, places = torch.arange(ALL_PAIRS + 100.0)[:, None, None], torch.arange(24.0)
+    waves = torch.sin(places / 2 - times / 5) + torch.sin(places[:, None] / 3 - times / 8.3)
+    return 0.5 + waves[:, None] / 5
+
+
+def test_kernel_ridge_predicts_a_long_clip_from_the_nearest_frames(device):
+    clip = long_waves()
+    model = create_model("kernel_ridge").to(device).fit(clip)
+    assert not len(model.regression)
+    assert psnr(model.predict(clip[:500], 40).cpu(), clip[500:540]) > 35
+
+
+def test_kernel_dt_expresses_a_long_clip_through_landmarks(device):
+    clip = long_waves()
+    model = create_model("kernel_dt").to(device).fit(clip)
+    assert len(model.bank.frames) < ALL_PAIRS
+    assert psnr(model.reconstruct(clip).cpu(), clip) > 35

@@ -67,6 +67,18 @@ def test_schwarzs_criterion_finds_the_order(coefficients):
     assert model.dynamics.transition[0].tolist() == pytest.approx(coefficients, abs=0.06)
 
 
+@given(st.integers(0, 999), st.integers(1, 4))
+def test_lagged_products_give_the_regressions_on_stacked_states(seed, order):
+    states = torch.randn(90, 3, generator=seeded(seed), dtype=torch.float64)
+    states[order:] += 0.9 * states[:-order].clone()
+    padded = torch.nn.functional.pad(states, (0, 0, order, order))
+    coefficients, noise = dynamics.least_squares(padded, order)
+    torch.testing.assert_close(dynamics.yule_walker(states, order), (coefficients, noise * (1 + order / 90)))
+    fits = [dynamics.least_squares(states[8 - p :], p)[1].logdet() for p in range(1, 9)]
+    scores = torch.stack(fits) + torch.arange(1, 9) * 9 * np.log(82) / 82
+    assert dynamics.schwarz_order(states) == scores.argmin() + 1
+
+
 @given(st.integers(0, 999))
 def test_unstable_poles_move_to_099_at_their_phase(seed):
     transition = torch.randn(5, 5, generator=seeded(seed), dtype=torch.float64) / 2
