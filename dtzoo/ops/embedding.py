@@ -10,7 +10,7 @@ import torch.nn.functional as F
 from einops import rearrange
 from torch import Tensor
 
-from dtzoo.ops.neighbors import nearest
+from dtzoo.ops.neighbors import smallest
 
 CAO_THRESHOLD = 0.85  # E1 counts as having converged to 1 from here.
 _MAX_BINS = 16
@@ -90,37 +90,60 @@ def cao_curve(series: Tensor, delay: int, max_dimension: int, n_queries: int = 1
     when both gain one more. The metric is Euclidean throughout, and exact copies are not neighbours. The mean
     is over at most `n_queries` evenly spaced vectors. It needs T ≥ (`max_dimension` + 1)·`delay` + 2.
     """
-    curves = []
-    for block in _blocks(series, len(series) * min(len(series), n_queries)):
-        values = _unit_range(block).T.contiguous() - 0.5
-        growth = torch.stack([_growth(values, delay, d, n_queries) for d in range(1, max_dimension + 2)], 1)
-        curves.append(growth[:, 1:] / growth[:, :-1])
-    return torch.cat(curves)
+    values = _unit_range(series).T.contiguous() - 0.5
+    growth = torch.stack([_growth(values, delay, d, n_queries) for d in range(1, max_dimension + 2)], 1)
+    return growth[:, 1:] / growth[:, :-1]
 
 
 def choose_dimensions(
     series: Tensor, delays: Tensor, max_dimension: int, max_span: int, n_queries: int = 1000
 ) -> Tensor:
     """d `(D,)`: the first where Cao's E1 has converged, or else the largest with (d − 1)·τ ≤ `max_span`."""
-    dimensions = torch.ones_like(delays)
+    dimensions, values = torch.ones_like(delays), _unit_range(series).T.contiguous() - 0.5
     for delay in delays.unique().tolist():
         limit = min(max_dimension, 1 + max_span // delay, (len(series) - 2) // delay)
         if limit > 1:
             members = (delays == delay).nonzero()[:, 0]
-            curve = cao_curve(series[:, members], delay, limit - 1, n_queries)
-            dimensions[members] = 1 + _leading(curve < CAO_THRESHOLD)
+            dimensions[members] = _converged(values[members], delay, limit, n_queries)
+    return dimensions
+
+
+def _converged(values: Tensor, delay: int, limit: int, n_queries: int) -> Tensor:
+    """The d of each row of `values`, at most `limit`."""
+    dimensions = values.new_ones(len(values), dtype=torch.long)
+    rows, rising = (
+        torch.arange(len(values), device=values.device),
+        torch.ones_like(dimensions, dtype=torch.bool),
+    )
+    before = _growth(values, delay, 1, n_queries)
+    for dimension in range(2, limit + 1):
+        growth = _growth(values[rows], delay, dimension, n_queries)
+        rising, before = rising & (growth / before < CAO_THRESHOLD), growth
+        dimensions[rows] += rising
+        if values.device.type == "cpu":  # Drop the rows that have their answer. A GPU would have to wait.
+            rows, before, rising = rows[rising], before[rising], rising[rising]
+            if not len(rows):
+                break
     return dimensions
 
 
 def _growth(values: Tensor, delay: int, dimension: int, n_queries: int) -> Tensor:
     """Cao's E(d) for each row of `values`. It is 1 for a constant."""
-    vectors = values.unfold(1, values.shape[1] - dimension * delay, delay)
-    points, gained = vectors[:, :-1].contiguous(), vectors[:, -1]
-    stride = math.ceil(points.shape[-1] / n_queries)
-    rounding = 8 * dimension * torch.finfo(values.dtype).eps
-    distances, neighbours = nearest(points[..., ::stride].contiguous().mT, points.mT, beyond=rounding)
-    gaps = gained[:, ::stride] - gained.gather(1, neighbours[..., 0])
-    return (1 + gaps.square() / distances[..., 0]).sqrt().mean(1)
+    length = values.shape[1] - dimension * delay
+    stride, rounding = math.ceil(length / n_queries), 8 * dimension * torch.finfo(values.dtype).eps
+    means = []
+    for block in _blocks(values.T, length * min(length, n_queries)):
+        vectors = block.T.unfold(1, length, delay)
+        points, gained = vectors[:, :-1].contiguous(), vectors[:, -1]
+        # ‖q − p‖² = [−2q, 1, ‖q‖²]·[p, ‖p‖², 1]. In few dimensions, any further pass costs as much as this.
+        norms = points.square().sum(1, keepdim=True)
+        ones = torch.ones_like(norms)
+        queries = torch.cat([-2 * points[..., ::stride], ones[..., ::stride], norms[..., ::stride]], 1)
+        distances = queries.mT @ torch.cat([points, norms, ones], 1)
+        least, neighbours = smallest(torch.threshold_(distances, rounding, torch.inf), 1)
+        gaps = gained[:, ::stride] - gained.gather(1, neighbours[..., 0])
+        means.append((1 + gaps.square() / least[..., 0]).sqrt().mean(1))
+    return torch.cat(means)
 
 
 def _leading(conditions: Tensor) -> Tensor:

@@ -1,3 +1,5 @@
+import itertools
+
 import pytest
 import torch
 from hypothesis import given
@@ -6,9 +8,10 @@ from hypothesis import strategies as st
 from benchmarks.papers.phase_space import heaviest
 from dtzoo.base.errors import DataError
 from dtzoo.base.frames import to_float
-from dtzoo.metrics import is_alive, scorecard
-from dtzoo.models.phase_space import PhaseSpace, regression
-from dtzoo.models.phase_space.patches import Patches
+from dtzoo.metrics import is_alive, mse, scorecard
+from dtzoo.modeling.monitor import Monitor
+from dtzoo.models.phase_space import PhaseSpace, attractor, choice, regression
+from dtzoo.models.phase_space.patches import Mixtures, Patches
 from dtzoo.models.phase_space.regression import nadaraya_watson
 from dtzoo.ops.embedding import delay_embed, reconstruct
 from dtzoo.ops.noise import seeded
@@ -145,12 +148,46 @@ def test_overlap_and_coupling_leave_no_borders():
 
 
 @given(st.integers(1, 12), st.integers(1, 12), st.integers(1, 7), st.booleans())
-def test_patches_that_agree_give_back_the_frame(height, width, size, overlap):
-    frames = torch.rand(3, 2, height, width, generator=seeded(0))
-    patches = Patches((2, height, width), size, overlap)
-    torch.testing.assert_close(
-        patches.mix(torch.eye(3).expand(len(patches), 3, 3), patches.cut(frames)), frames
+def test_patches_that_agree_give_the_mixture_of_whole_frames(height, width, size, overlap):
+    generator = seeded(0)
+    frames, patches = (
+        torch.rand(5, 2, height, width, generator=generator),
+        Patches((2, height, width), size, overlap),
     )
+    weights, expected = torch.rand(5, generator=generator), []
+    keeps, of_mean, changes = torch.rand(3, 4, generator=generator).split([1, 1, 2], 1)
+    indices = torch.randint(5, (3, 2), generator=generator)
+    steps = (part[:, None].expand(-1, len(patches), -1) for part in (keeps, indices, changes, of_mean))
+    made = patches.mix(Mixtures(weights.expand(len(patches), 5), *steps), patches.cut(frames), torch.float32)
+    for step in range(3):
+        weights = (keeps[step] * weights).index_add(0, indices[step], changes[step])
+        expected.append(torch.tensordot(weights + of_mean[step] / 5, frames, 1))
+    torch.testing.assert_close(made, torch.stack(expected))
+
+
+@pytest.mark.parametrize("options", [{}, {"overlap": False, "lags": "future"}])
+def test_sketches_keep_the_distances_of_a_long_video_and_continue_it(options, monkeypatch, device):
+    clip = water(70, (24, 32)).frames
+    exact = PhaseSpace(**options).fit(clip).attractor
+    monkeypatch.setattr(attractor, "ALL_PAIRS", 50)
+    monkeypatch.setattr(attractor, "_PART", 300)
+    model = PhaseSpace(**options).to(device).fit(clip)
+    assert not model.attractor.products.numel()
+    sketched, true = (one.distances(one.point(30)).cpu()[:, 31:] for one in (model.attractor, exact))
+    ratios = (sketched / true)[true > 0]
+    assert (ratios - 1).square().mean().sqrt() < 1.5 * (2 / attractor.SKETCH) ** 0.5
+    assert mse(model.predict(clip[:40], 10).cpu(), clip[40:50]) < 0.01 * mse(clip[1:], clip[:-1])
+    assert is_alive(scorecard(model.synthesize(256).cpu(), clip))
+
+
+def test_in_a_large_video_the_middle_pixel_of_a_square_chooses_for_it(monkeypatch, device):
+    clip = water(60, (13, 17)).frames.to(device)
+    own = torch.stack(PhaseSpace().choice.choose(clip, Monitor()))
+    monkeypatch.setattr(choice, "_POOLED_SAMPLES", clip[:, 0].numel() // 8)
+    shared = torch.stack(PhaseSpace().choice.choose(clip, Monitor(), widest=12))
+    assert shared.shape == own.shape
+    for y, x in itertools.product(range(3), repeat=2):
+        assert torch.equal(shared[..., y:12:3, x:15:3], own[..., 1:12:3, 1:15:3])
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

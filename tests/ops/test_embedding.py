@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from scipy.stats import entropy
 
 from dtzoo.ops.embedding import (
+    CAO_THRESHOLD,
     cao_curve,
     choose_delays,
     choose_dimensions,
@@ -70,6 +71,14 @@ def test_the_henon_map_has_dimension_two(n_frames, device):
     series = henon(n_frames).double().to(device)
     delays = choose_delays(series, 20)
     assert (delays.item(), choose_dimensions(series, delays, 6, 50).item()) == (1, 2)
+
+
+def test_the_dimension_is_where_the_whole_curve_first_converges(device):
+    series = (noise(150, 40).cumsum(0) + noise(150, 40, 1)).to(device)
+    converged = (cao_curve(series, 2, 8) >= CAO_THRESHOLD).tolist()
+    expected = [1 + [*row, True].index(True) for row in converged]
+    assert len(set(expected)) > 2
+    assert choose_dimensions(series, torch.full((40,), 2, device=device), 9, 50).tolist() == expected
 
 
 def test_variables_do_not_affect_each_other_and_a_constant_gets_ones():

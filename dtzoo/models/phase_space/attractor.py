@@ -1,5 +1,6 @@
 """The delay vectors of every patch, and a moving point stored only as its inner products with them."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -8,16 +9,19 @@ import torch.nn.functional as F
 from einops import rearrange
 from torch import Tensor
 
+from dtzoo.base.devices import batch_size
 from dtzoo.base.frames import to_float
 from dtzoo.modeling.learned import Learned
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.phase_space.patches import Patches
 from dtzoo.ops.embedding import coordinates, lagged
+from dtzoo.ops.noise import normal, seeded
+from dtzoo.ops.pca import ALL_PAIRS
 
 Lags = Literal["past", "future"]
 
-_CPU_BLOCK = 2**21  # Coordinates of delay vectors that are formed at once.
-_GPU_BLOCK = 2**26
+SKETCH = 128  # Coordinates. A squared distance is off by √(2/128) = 12%, until coupling averages it.
+_PART = 512  # Values of a cell that are sketched at once.
 
 
 class Point(NamedTuple):
@@ -33,13 +37,16 @@ class Attractor(Learned):
     Eq. 5 only ever adds delay vectors to z, so its distances to them follow from their inner products. A step
     then costs the same whatever the dimension Σ dᵢ, which is some thousands for a patch.
 
+    The N² products of a long video would be too many. There each vector is *sketched*: projected on a few
+    random directions, which keeps distances on average and a distance of zero exactly.
+
     Attributes:
         cells: The clip, as `Patches.cut` lays it out.
         delays: τ of each value in each cell.
         dimensions: d of each value in each cell. It is 0 beyond the frame's edges.
         scales: What each value is multiplied by in a delay vector.
         products: ⟨y_j, y_k⟩, `(P, N, N)`. It is empty if the vectors are smaller.
-        vectors: In that case, the vectors `(P, N, Σ dᵢ)`.
+        vectors: In that case, the vectors `(P, N, Σ dᵢ)` or their sketches.
         norms: ⟨y_k, y_k⟩, `(P, N)`.
     """
 
@@ -82,8 +89,11 @@ class Attractor(Learned):
         )
         self.products = self.vectors = self.scales.new_empty(0)
         n_vectors = len(clip) - self.lead
-        if not patches.overlap and self._width < n_vectors:
+        if clip.ndim == 4 and len(clip) > ALL_PAIRS and (patches.overlap or self._width > SKETCH):
+            self.vectors = self._sketch(patches, self.cells, monitor)
+        elif not patches.overlap and self._width < n_vectors:
             self.vectors = torch.cat([vectors for _, vectors in self._embed(self.cells)]).contiguous()
+        if self.vectors.numel():
             self.norms = self.vectors.square().sum(-1)
             return
         per_cell = self.scales.new_empty((len(self.cells), n_vectors, n_vectors))
@@ -104,6 +114,9 @@ class Attractor(Learned):
         """The last delay vector of `history`. A short one is held still before its first frame."""
         times = torch.arange(len(history) - self.span - 1, len(history), device=history.device)
         window = patches.cut(history[times.clamp_min(0)])
+        if self.vectors.numel() and (patches.overlap or self.vectors.shape[2] < self._width):  # Sketches.
+            last = self._sketch(patches, window, Monitor())[:, -1]
+            return Point(self._products_of(last), last.square().sum(1, keepdim=True))
         products, norms = [], []
         for (_, recent), (_, vectors) in zip(self._embed(window), self._embed(self.cells), strict=True):
             products.append((recent[:, -1:] @ vectors.mT)[:, 0])
@@ -132,33 +145,53 @@ class Attractor(Learned):
         starts = torch.arange(0, self.norms.numel(), self.norms.shape[1], device=indices.device)
         rows = indices + starts[:, None]
         mixed = F.embedding_bag(rows, table.flatten(0, 1), mode="sum", per_sample_weights=weights)
-        return (self.vectors @ mixed[..., None])[..., 0] if self.vectors.numel() else mixed
+        return self._products_of(mixed) if self.vectors.numel() else mixed
+
+    def _products_of(self, points: Tensor) -> Tensor:
+        """⟨z, y_k⟩ for explicit `points` `(P, width)`. A vector on the left is twice as fast."""
+        return (points[:, None] @ self.vectors.mT)[:, 0]
 
     @property
     def _width(self) -> int:
         """The largest Σ dᵢ of a cell."""
         return int(self.dimensions.sum(1).max())
 
-    def _embed(self, cells: Tensor) -> Iterator[tuple[slice, Tensor]]:
-        """Groups of `cells`, and their delay vectors `(cells, N, width)` less the clip's mean."""
-        span, width = self.span, self._width
-        budget = _CPU_BLOCK if cells.device.type == "cpu" else _GPU_BLOCK
-        size = max(budget // (width * self.cells.shape[1]), 1)
+    def _sketch(self, patches: Patches, cells: Tensor, monitor: Monitor) -> Tensor:
+        """The sketches `(P, N, r)` of the delay vectors in `cells`.
+
+        Random signs give each part of each cell directions of its own, so their sketches simply add up.
+        """
+        generator, (n_cells, n_frames, n_values) = seeded(0), cells.shape
+        longest = min(_PART, n_values) * int(self.dimensions.max())
+        directions = normal(generator, (longest, SKETCH), self.scales) / math.sqrt(SKETCH)
+        sketches = self.scales.new_zeros((n_cells, n_frames - self.lead, SKETCH))
+        for start in range(0, n_values, _PART):
+            signs = normal(generator, (n_cells, longest, 1), self.scales).sign()
+            for group, vectors in self._embed(cells, slice(start, start + _PART)):
+                done = start * n_cells + group.start * min(_PART, n_values - start)
+                monitor.progress("delay vectors", done, n_values * n_cells)
+                width = vectors.shape[2]
+                sketches[group].baddbmm_(vectors, signs[group, :width] * directions[:width])
+        return patches.total(sketches)
+
+    def _embed(self, cells: Tensor, part: slice = slice(None)) -> Iterator[tuple[slice, Tensor]]:
+        """Groups of `cells`, and the delay vectors `(cells, N, width)` of `part` of them, less the mean."""
+        span, width = self.span, int(self.dimensions[:, part].sum(1).max())
+        size = batch_size(width * self.cells.shape[1], cells.device)
         for start in range(0, len(cells), size):
             group = slice(start, start + size)
-            mean = to_float(self.cells[group], self.scales.dtype).mean(1, keepdim=True)
-            values = (to_float(cells[group], mean.dtype) - mean) * self.scales[group, None]
-            yield group, self._delay_vectors(values, group, span, width)
+            mean = to_float(self.cells[group, :, part], self.scales.dtype).mean(1, keepdim=True)
+            values = (to_float(cells[group, :, part], mean.dtype) - mean) * self.scales[group, None, part]
+            yield group, self._delay_vectors(values, (group, part), span, width)
 
-    def _delay_vectors(self, values: Tensor, group: slice, span: int, width: int) -> Tensor:
+    def _delay_vectors(self, values: Tensor, where: tuple[slice, slice], span: int, width: int) -> Tensor:
         # Cells differ in Σ dᵢ. The coordinates that one lacks read an extra variable, which is all zeros.
         series = F.pad(rearrange(values, "cell t value -> (cell value) t"), (0, 0, 0, 1)).T
-        used = torch.arange(width, device=series.device) < self.dimensions[group].sum(1, keepdim=True)
+        delays, dimensions = self.delays[where], self.dimensions[where]
+        used = torch.arange(width, device=series.device) < dimensions.sum(1, keepdim=True)
         variables = torch.full_like(used, series.shape[1] - 1, dtype=torch.long)
         lags = torch.zeros_like(variables)
-        variables[used], lags[used] = coordinates(
-            self.delays[group].flatten(), self.dimensions[group].flatten()
-        )
+        variables[used], lags[used] = coordinates(delays.flatten(), dimensions.flatten())
         if self.lags == "past":
             series, lags = torch.cat([series.T[:, :1].expand(-1, span), series.T], 1).T, span - lags
         return lagged(series, variables, lags, len(series) - span).mT

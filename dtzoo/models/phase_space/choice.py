@@ -1,5 +1,6 @@
 """The delay and dimension of every variable of a clip, and the curves behind them."""
 
+import math
 from dataclasses import dataclass
 
 import torch
@@ -16,6 +17,7 @@ _PIXEL_QUERIES = (
     32  # Cao's mean is over this many vectors of a pixel. A patch pools hundreds of such choices.
 )
 _SERIES_QUERIES = 1000
+_POOLED_SAMPLES = 2**22  # Pixels times frames. Beyond this, neighbouring pixels share a choice.
 _N_PLOTTED = 4
 
 
@@ -29,8 +31,11 @@ class EmbeddingChoice:
     max_span: float
     max_delay: int | None
 
-    def choose(self, clip: Tensor, monitor: Monitor) -> tuple[Tensor, Tensor]:
-        """The delays and the dimensions, each in the shape of a frame."""
+    def choose(self, clip: Tensor, monitor: Monitor, widest: int = 1) -> tuple[Tensor, Tensor]:
+        """The delays and the dimensions, each in the shape of a frame.
+
+        In a large or long video, one pixel chooses for the square around it, which is at most `widest`.
+        """
         span = ((self.dimension or 1) - 1) * (self.delay or 1)
         if span > len(clip) - 2:
             raise DataError(
@@ -38,12 +43,17 @@ class EmbeddingChoice:
                 f"delay of {self.delay or 1}: that takes {span + 2}. Lower dimension or delay, or use a "
                 "longer clip."
             )
-        values = _by_channel(clip)
-        blocks = monitor.track("delay and dimension", list(column_blocks(values)))
-        chosen = torch.cat(
-            [self._choose(_brightness(values[..., block]), clip.ndim == 4) for block in blocks], 1
+        if clip.ndim == 2:
+            delays, dimensions = self._choose_all(clip, monitor)
+            return delays, dimensions
+        side = min(math.ceil(math.sqrt(clip[:, 0].numel() / _POOLED_SAMPLES)), widest, *clip.shape[2:])
+        middles = clip[..., side // 2 :: side, side // 2 :: side]
+        chosen = self._choose_all(middles, monitor).view(2, 1, *middles.shape[2:])
+        rows, columns = (
+            (torch.arange(full, device=clip.device) // side).clamp_max(few - 1)
+            for full, few in zip(clip.shape[2:], middles.shape[2:], strict=True)
         )
-        delays, dimensions = (row.expand(values.shape[1:]).reshape(clip.shape[1:]) for row in chosen)
+        delays, dimensions = chosen[..., rows[:, None], columns].expand(2, *clip.shape[1:])
         return delays, dimensions
 
     def diagnostics(self, clip: Tensor, delays: Tensor, dimensions: Tensor) -> dict[str, Diagnostic]:
@@ -74,8 +84,13 @@ class EmbeddingChoice:
             "dimensions": Picture("Dimension d", dimensions[0].float()),
         }
 
+    def _choose_all(self, clip: Tensor, monitor: Monitor) -> Tensor:
+        """The delays above the dimensions, `(2, variables)`."""
+        values = _by_channel(clip)
+        blocks = monitor.track("delay and dimension", list(column_blocks(values[:, 0])))
+        return torch.cat([self._choose(_brightness(values[..., part]), clip.ndim == 4) for part in blocks], 1)
+
     def _choose(self, series: Tensor, pixels: bool) -> Tensor:
-        """The delays above the dimensions, `(2, D)`."""
         chosen = series.new_ones((2, series.shape[1]), dtype=torch.long)
         chosen[0] = self.delay or choose_delays(series, self._max_delay(len(series)))
         chosen[1] = self.dimension or choose_dimensions(

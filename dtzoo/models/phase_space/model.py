@@ -16,18 +16,21 @@ from dtzoo.modeling.host import on_host
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
-from dtzoo.models.phase_space.attractor import Attractor, Lags, Point
+from dtzoo.models.phase_space.attractor import SKETCH, Attractor, Lags, Point
 from dtzoo.models.phase_space.choice import EmbeddingChoice
-from dtzoo.models.phase_space.patches import Patches
+from dtzoo.models.phase_space.patches import Mixtures, Patches
 from dtzoo.models.phase_space.readout import last_columns, realign
 from dtzoo.models.phase_space.regression import Kernel, KernelRegression, Orbit, Rules
 from dtzoo.ops.noise import uniform
-from dtzoo.ops.pca import reciprocal
+from dtzoo.ops.pca import ALL_PAIRS, reciprocal
 from dtzoo.ops.pixels import working_dtype
 
 _PATCH_SIZE = 25  # Section 3.2.
 _MAX_PRODUCTS = 2**26  # 256 MiB of float32. Automatic patches grow until their inner products fit.
-_BLOCK_VALUES = 2**25
+_SKETCHED_PATCHES = (
+    48  # Of a long video. It offers many passages, and smaller patches would fall out of step.
+)
+_BLOCK_VALUES = 2**25  # Of frames that must pass through floats.
 
 
 class State(NamedTuple):
@@ -129,9 +132,10 @@ class PhaseSpace(Model[State]):
         return {**arguments, "mixing": 0}, tensors | gained
 
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
-        patches = self._patches(len(clip))
+        patches = self._choose_patches(len(clip))
         self._check_memory(patches, len(clip))
-        delays, dimensions = self.choice.choose(clip, monitor)
+        widest = 1 if self.patch_size else patches.cell_size  # The paper's patches keep a choice a pixel.
+        delays, dimensions = self.choice.choose(clip, monitor, widest)
         scales = torch.ones_like(clip[0], dtype=working_dtype(clip))
         if self.standardize and not self.is_video:
             scales = reciprocal((clip - clip[0]).std(0))
@@ -168,13 +172,11 @@ class PhaseSpace(Model[State]):
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
         (attractor, regression, orbit, remainder, ahead), chunks = state, []
-        size = max(_BLOCK_VALUES // max(orbit.mixture.numel(), math.prod(self.frame_shape)), 1)
+        is_final = remainder is None and not self.reads_last and self.template.dtype == torch.uint8
+        size = n_frames if is_final else max(_BLOCK_VALUES // math.prod(self.frame_shape), 1)
         for start in range(0, n_frames, size):
-            mixtures = []
-            for _ in range(min(size, n_frames - start)):
-                orbit = regression.step(attractor, orbit, generator)
-                mixtures.append(regression.shown(attractor, orbit, generator))
-            frames = self._reconstruct(torch.stack(mixtures, 1).to(self.device))
+            mixtures, orbit = regression.run(attractor, orbit, min(size, n_frames - start), generator)
+            frames = self._reconstruct(mixtures, torch.uint8 if is_final else orbit.mixture.dtype)
             if remainder is not None:
                 shares = self.regression.keep.expand(len(frames)).cumprod(0)
                 frames += shares.view(-1, *[1] * (frames.ndim - 1)) * remainder
@@ -185,7 +187,8 @@ class PhaseSpace(Model[State]):
             chunks.append(self._finish(frames) if self.is_video else frames)
         if remainder is not None and not remainder.abs().max() > 1e-20:
             remainder = None
-        return torch.cat(chunks), State(attractor, regression, orbit, remainder, ahead)
+        frames = torch.cat(chunks) if len(chunks) > 1 else chunks[0]
+        return frames, State(attractor, regression, orbit, remainder, ahead)
 
     def diagnostics(self, frames: Tensor) -> dict[str, Diagnostic]:
         patches, chosen = self._patches(), (self.attractor.delays, self.attractor.dimensions)
@@ -197,24 +200,33 @@ class PhaseSpace(Model[State]):
         windows = (self.attractor.dimensions - 1) * self.attractor.delays
         return self._patches().join(windows[:, None]).reshape(self.frame_shape)
 
-    def _reconstruct(self, mixtures: Tensor) -> Tensor:
+    def _reconstruct(self, mixtures: Mixtures, dtype: torch.dtype) -> Tensor:
         """Section 2.3: each variable's first or last column of the predicted vectors."""
-        cells = self.last_cells if self.reads_last else self.attractor.cells[:, : mixtures.shape[-1]]
-        weights = mixtures.div_(255) if cells.dtype == torch.uint8 else mixtures
-        return self._patches().mix(weights, cells).reshape(-1, *self.frame_shape)
+        cells = self.last_cells if self.reads_last else self.attractor.cells[:, : mixtures.start.shape[1]]
+        mixtures = Mixtures(*(part.to(self.device) for part in mixtures))
+        return self._patches().mix(mixtures, cells, dtype).reshape(-1, *self.frame_shape)
 
-    def _patches(self, n_frames: int | None = None) -> Patches:
-        """How frames are cut. A series is one pixel with D channels or, if univariate, a row of D pixels."""
+    def _patches(self) -> Patches:
+        """How the fit cut the frames."""
+        cells = self.attractor.cells
+        if not self.is_video:
+            return self._choose_patches(cells.shape[1])
+        side = math.isqrt(cells.shape[2] // self.frame_shape[0])
+        return Patches(self.frame_shape, side, overlap=len(self.attractor.norms) > len(cells))
+
+    def _choose_patches(self, n_frames: int) -> Patches:
+        """A series is one pixel with D channels or, if univariate, a row of D pixels."""
         if not self.is_video:
             (n_variables,) = self.frame_shape
             return Patches((n_variables, 1, 1) if self.multivariate else (1, 1, n_variables), 1, False)
         if not self.multivariate:
             return Patches(self.frame_shape, 1, False)
-        n_frames, side = n_frames or self.attractor.cells.shape[1], max(self.frame_shape[1:])
+        side = max(self.frame_shape[1:])
+        most = _MAX_PRODUCTS // n_frames**2 if n_frames <= ALL_PAIRS else _SKETCHED_PATCHES
         for size in range(min(self.patch_size or _PATCH_SIZE, side), side + 1):
             overlap = self.overlap and size > 1
             patches = Patches(self.frame_shape, size // 2 if overlap else size, overlap)
-            if self.patch_size or len(patches) * n_frames**2 <= _MAX_PRODUCTS:
+            if self.patch_size or len(patches) <= most:
                 break
         return patches
 
@@ -222,7 +234,8 @@ class PhaseSpace(Model[State]):
         values = (
             patches.shape[0] * patches.cell_size**2 * (self.choice.dimension or self.choice.max_dimension)
         )
-        size = 8 * len(patches) * n_frames * (n_frames if patches.overlap else min(n_frames, values))
+        row = SKETCH if self.is_video and n_frames > ALL_PAIRS else n_frames
+        size = 8 * len(patches) * n_frames * (row if patches.overlap else min(row, values))
         if size > free_memory(self.device):
             raise DataError(
                 f"The delay vectors of {len(patches)} patches over {n_frames} frames take "

@@ -2,11 +2,27 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 import torch.nn.functional as F
 from einops import rearrange
 from torch import Tensor
+
+from dtzoo.base.devices import allocate, batch_size
+
+
+class Mixtures(NamedTuple):
+    """The weights of the clip's T frames in each of P patches, over n steps.
+
+    A step scales the weights by `keeps`, and adds `changes` to the few at `indices`.
+    """
+
+    start: Tensor  # (P, T): the weights before the first step.
+    keeps: Tensor  # (n, P, 1)
+    indices: Tensor  # (n, P, m)
+    changes: Tensor  # (n, P, m)
+    of_mean: Tensor  # (n, P, 1): how much of the mean frame is shown besides.
 
 
 @dataclass(frozen=True)
@@ -54,15 +70,37 @@ class Patches:
             corner += per_cell.view(corner.shape)
         return sums.flatten(0, 1)
 
-    def mix(self, weights: Tensor, cells: Tensor) -> Tensor:
-        """Frames `(n, C, H, W)` whose patches mix the frames in `cells` by `weights` `(patches, n, T)`."""
-        corners, windows = self._corners(weights.unflatten(0, self.grid)), self._windows(weights)
-        blends = weights.new_zeros((*self.cell_grid, weights.shape[1], cells.shape[2]))
-        for row, strip in enumerate(cells.split(self.cell_grid[1])):
-            strip = strip.to(weights.dtype)
-            for corner, window in zip(corners, windows, strict=True):
-                blends[row].addcmul_(corner[row] @ strip, window)
-        return self.join(blends.flatten(0, 1))
+    def mix(self, mixtures: Mixtures, cells: Tensor, dtype: torch.dtype) -> Tensor:
+        """The frames `(n, C, H, W)` whose patches are `mixtures` of the T frames in `cells`.
+
+        Each picture follows from the one before, as its weights do. So it takes m frames to make, not T.
+        """
+        (start, keeps, indices, changes, of_mean), (n_cells, n_frames, n_values) = mixtures, cells.shape
+        numbers = torch.arange(len(self), device=cells.device).view(self.grid)
+        covering, windows = torch.stack(self._corners(numbers), 2).flatten(0, 1), self._windows(start)
+        if cells.dtype == torch.uint8 and dtype != torch.uint8:
+            windows = windows / 255
+        out = allocate((len(keeps), n_cells, n_values), dtype, cells.device)
+        size = batch_size((len(keeps) * len(windows) + n_frames) * n_values, cells.device)
+        for first in range(0, n_cells, size):
+            table, over = cells[first : first + size].to(start.dtype), covering[first : first + size]
+            rows = indices[:, over] + n_frames * torch.arange(len(over), device=over.device)[:, None, None]
+            pictures = F.embedding_bag(
+                rows.flatten(0, 2),
+                table.flatten(0, 1),
+                mode="sum",
+                per_sample_weights=changes[:, over].flatten(0, 2),
+            ).view(*rows.shape[:3], n_values)
+            last = start[over] @ table
+            for picture, keep in zip(pictures, keeps[:, over], strict=True):
+                last = picture.addcmul_(last, keep)
+            blend = (of_mean[:, over, 0] @ windows).mul_(table.mean(1))
+            for corner, window in enumerate(windows):
+                blend.addcmul_(pictures[:, :, corner], window)
+            if dtype == torch.uint8:  # The CPU vectorises casts through int16, but not from float to uint8.
+                blend = blend.add_(0.5).clamp_(0, 255).short()
+            out[:, first : first + size] = blend
+        return self.join(out.transpose(0, 1))
 
     def _corners(self, per_patch: Tensor) -> list[Tensor]:
         """Views of `per_patch` `(*grid, ...)`, each with one of the patches over every cell."""
@@ -73,7 +111,7 @@ class Patches:
     def _windows(self, like: Tensor) -> Tensor:
         """The share that each of `_corners` has in the values of a cell. Raised cosines leave no crease."""
         if not self.overlap:
-            return like.new_ones(1)
+            return like.new_ones(1, self.shape[0] * self.cell_size**2)
         places = (torch.arange(self.cell_size, dtype=like.dtype, device=like.device) + 0.5) / self.cell_size
         rising = torch.sin(places * math.pi / 2).square()
         sides = torch.stack([1 - rising, rising])

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from dtzoo.modeling.learned import Learned
 from dtzoo.models.phase_space.attractor import Attractor, Point
-from dtzoo.models.phase_space.patches import Patches
+from dtzoo.models.phase_space.patches import Mixtures, Patches
 from dtzoo.ops.blur import blur_matrix
 from dtzoo.ops.neighbors import passages, recurrence, smallest
 from dtzoo.ops.noise import normal
@@ -38,6 +38,8 @@ class Orbit(NamedTuple):
     waits: Tensor  # (P, N): the steps until each vector may be a neighbour again, if positive.
     luck: Tensor  # (N,): standard normal noise on each vector's distance.
     weights: Tensor  # (P, K): those of eq. 6 in the last step, heaviest first.
+    indices: Tensor  # (P, m): the vectors whose weight in the point that step added to,
+    changes: Tensor  # (P, m): and what it added.
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,8 @@ class KernelRegression(Learned):
         """An orbit that has just followed the clip up to `point`."""
         _, closest = smallest(self._couple(attractor.distances(point)), 1)
         waits = self._waits_after((closest - 1).clamp_min(0)) * (closest > 0)
-        return Orbit(point, mixture, waits, mixture.new_zeros(mixture.shape[1]), mixture[:, :0])
+        luck, nothing = mixture.new_zeros(mixture.shape[1]), mixture[:, :0]
+        return Orbit(point, mixture, waits, luck, nothing, nothing.long(), nothing)
 
     def step(self, attractor: Attractor, orbit: Orbit, generator: torch.Generator | None) -> Orbit:
         """The orbit one frame later."""
@@ -163,15 +166,29 @@ class KernelRegression(Learned):
             torch.maximum(orbit.waits - 1, self._waits_after(neighbours[:, :1])),
             luck,
             weights,
+            indices,
+            changes,
         )
 
-    def shown(self, attractor: Attractor, orbit: Orbit, generator: torch.Generator | None) -> Tensor:
-        """The orbit's mixture, with the contrast that averaging unlike vectors has cost it."""
-        if not self._mixes or generator is None:
-            return orbit.mixture
+    def run(
+        self, attractor: Attractor, orbit: Orbit, n_steps: int, generator: torch.Generator | None
+    ) -> tuple[Mixtures, Orbit]:
+        """What the next steps show, and the orbit after them."""
+        start, steps = orbit.mixture, []
+        for _ in range(n_steps):
+            orbit = self.step(attractor, orbit, generator)
+            gain = (
+                self._gain(attractor, orbit) if self._mixes and generator else torch.ones_like(start[:, :1])
+            )
+            steps.append((gain, orbit.indices, orbit.changes, orbit.mixture.sum(1, keepdim=True)))
+        gains, indices, changes, totals = map(torch.stack, zip(*steps, strict=True))
+        keeps = self.keep * torch.cat([gains[:1], gains[1:] / gains[:-1]])
+        return Mixtures(start, keeps, indices, gains * changes, (1 - gains) * totals), orbit
+
+    def _gain(self, attractor: Attractor, orbit: Orbit) -> Tensor:
+        """The factor `(P, 1)` that restores the contrast that averaging unlike vectors has cost."""
         wanted = (orbit.mixture * attractor.norms).sum(1, keepdim=True)
-        gain = (wanted * reciprocal(orbit.point.norms)).clamp(1, _MAX_GAIN**2).sqrt()
-        return orbit.mixture.mean(1, keepdim=True).lerp(orbit.mixture, gain)
+        return (wanted * reciprocal(orbit.point.norms)).clamp(1, _MAX_GAIN**2).sqrt()
 
     @property
     def _mixes(self) -> bool:
