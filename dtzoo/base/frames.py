@@ -107,7 +107,9 @@ def to_uint8(frames: Tensor) -> Tensor:
     """Video frames as uint8, rounded and clipped."""
     if frames.dtype == torch.uint8:
         return frames
-    return (frames.float() * 255).add_(0.5).clamp_(0, 255).to(torch.uint8)
+    levels = (frames.float() * 255).add_(0.5).clamp_(0, 255)
+    # The CPU vectorises casts to and from int16, but not from float to uint8.
+    return (levels.to(torch.int16) if levels.is_cpu else levels).to(torch.uint8)
 
 
 def with_longer_side(size: tuple[int, int], side: int) -> tuple[int, int]:

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from dtzoo.base.checks import Count, Share
-from dtzoo.base.frames import float_blocks, mean_frame
+from dtzoo.base.devices import allocate, batch_size
+from dtzoo.base.frames import float_blocks, mean_frame, to_uint8
 from dtzoo.modeling.linear import LinearModel
 from dtzoo.modeling.linear_dynamics import Estimator, LinearDynamics
 from dtzoo.modeling.registry import register_model
@@ -64,10 +65,18 @@ class FourierLDS(LinearModel):
     def _to_frames(self, states: Tensor, dtype: torch.dtype) -> Tensor:
         channels, height, width = self.frame_shape
         kept = torch.view_as_complex(self.subspace.decode(states).unflatten(1, (-1, 2)))
-        spectra = kept.new_zeros((len(states), channels * height * (width // 2 + 1)))
-        spectra[:, self.frequencies] = kept / self._pair_weights()[self.frequencies]
-        spectra = spectra.unflatten(1, (channels, height, -1))
-        return torch.fft.irfft2(spectra, (height, width), norm="ortho").add_(self.mean)
+        scales = self._pair_weights()[self.frequencies].reciprocal()
+        as_bytes = dtype == torch.uint8
+        frames = allocate((len(states), *self.frame_shape), dtype if as_bytes else scales.dtype, self.device)
+        at_once = min(batch_size(self.mean.numel(), self.device), len(states))
+        spectra = kept.new_zeros((at_once, channels * height * (width // 2 + 1)))
+        for some, out in zip(kept.split(at_once), frames.split(at_once), strict=True):
+            planes = spectra[: len(some)].index_copy_(1, self.frequencies, some * scales)
+            pictures = torch.fft.irfft2(
+                planes.unflatten(1, (channels, height, -1)), (height, width), norm="ortho"
+            )
+            out.copy_(to_uint8(pictures.add_(self.mean)) if as_bytes else pictures.add_(self.mean))
+        return frames
 
     def _spectra(self, frames: Tensor) -> Iterator[Tensor]:
         for block in float_blocks(frames, self.mean.dtype):

@@ -97,7 +97,7 @@ class STAR(Model[Tensor]):
         return torch.stack([spectrum.square().sum((0, 3)) for spectrum in spectra]).mean(0)
 
     def _standardize(self, frames: Tensor) -> Tensor:
-        """The running state: recent frames `(C, lags, H, W)`, so that channels are the filter's batch."""
+        """The running state: recent frames `(C, lags, H, W)`."""
         return ((to_float(frames) - self.mean) * reciprocal(self.contrast)).transpose(0, 1).contiguous()
 
     def _start(self, generator: torch.Generator) -> Tensor:
@@ -110,18 +110,26 @@ class STAR(Model[Tensor]):
     def _advance(
         self, state: Tensor, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, Tensor]:
-        frames = self.template.new_empty((n_frames, *self.frame_shape))
-        margin, size = self.filter.shape[-1] // 2, self.frame_shape[1:]
-        for batch in frames.split(batch_size(4 * self.mean.numel(), self.device)):
-            host = self.noise_factor.new_empty(0, device="cpu")
+        """The filter wraps around, so it is applied to each spatial frequency on its own."""
+        size = self.frame_shape[1:]
+        terms = _responses(self.filter, size).conj_physical()  # The filter is a correlation.
+        recent = [*torch.fft.rfft2(state).unbind(1)]
+        host = self.noise_factor.new_empty(0, device="cpu")
+
+        def draw(batch: Tensor) -> Tensor:
             noise = torch.stack([normal(generator, (self.noise_factor.shape[1], *size), host) for _ in batch])
-            noise = torch.fft.irfft2(torch.fft.rfft2(noise.to(self.device)) * self.noise_spectrum, size)
-            fields = (self.noise_factor @ noise.flatten(2)).view(-1, len(self.mean), 1, *size)
-            for field in fields:
-                field += F.conv2d(F.pad(state, 4 * [margin], mode="circular"), self.filter[None])
-                state = torch.cat([state[:, 1:], field], dim=1)
-            batch.copy_(self._finish(torch.addcmul(self.mean, fields[:, :, 0], self.contrast)))
-        return frames, state
+            noise = (self.noise_factor @ noise.to(self.device).flatten(2)).unflatten(2, size)
+            spectra = torch.fft.rfft2(noise).mul_(self.noise_spectrum)
+            for spectrum in spectra:
+                for term, earlier in zip(terms, reversed(recent), strict=True):
+                    spectrum.addcmul_(term, earlier)
+                recent[:] = [*recent[1:], spectrum]
+            return torch.addcmul(self.mean, torch.fft.irfft2(spectra, size), self.contrast)
+
+        frames = self.template.new_empty((n_frames, *self.frame_shape))
+        for batch in frames.split(batch_size(4 * self.mean.numel(), self.device)):
+            batch.copy_(self._finish(draw(batch)))
+        return frames, torch.fft.irfft2(torch.stack(recent, 1), size)
 
 
 def _responses(coefficients: Tensor, size: Sequence[int]) -> Tensor:

@@ -4,6 +4,7 @@ Where a function takes `None` for the generator it returns the noise-free value,
 synthesize and predict with the same code.
 """
 
+import math
 from collections.abc import Sequence
 
 import torch
@@ -27,6 +28,19 @@ def uniform(generator: torch.Generator | None, shape: Sequence[int], like: Tenso
     if generator is None:
         return like.new_full(tuple(shape), 0.5)
     return torch.rand(tuple(shape), generator=generator, dtype=like.dtype, device="cpu").to(like.device)
+
+
+def even(generator: torch.Generator | None, shape: Sequence[int], like: Tensor) -> Tensor:
+    """Noise of mean 0 and variance 1, spread evenly over 256 levels, or zeros.
+
+    A value takes one random byte, so it is several times as fast as `normal` to draw and to send to a GPU.
+    """
+    if generator is None:
+        return like.new_zeros(tuple(shape))
+    count = math.prod(shape)
+    words = torch.empty(-(-count // 8), dtype=torch.int64, device="cpu")
+    levels = words.random_(-(2**63), None, generator=generator).view(torch.int8)[:count].to(like.device)
+    return levels.to(like.dtype).add_(0.5).mul_(math.sqrt(12 / (256**2 - 1))).view(tuple(shape))
 
 
 def categorical(generator: torch.Generator | None, logits: Tensor) -> Tensor:

@@ -3,6 +3,7 @@ import pytest
 import scipy.linalg
 import scipy.ndimage
 import scipy.signal
+import scipy.stats
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
@@ -71,6 +72,15 @@ def test_another_canvas_keeps_the_variance(a, b, c, d):
     assert torch.fft.irfft2(moved, (c, d))[0, 0] == pytest.approx(torch.fft.irfft2(power, (a, b))[0, 0])
 
 
+@pytest.mark.parametrize("size", [(192, 180), (191, 181)])
+def test_large_noise_drawn_as_a_spectrum_is_that_of_white_gaussian_pictures(size, device):
+    spectra = plane.white(seeded(0), (40, *size), torch.empty(0, device=device)).cpu()
+    pictures = plane.picture(spectra, size)
+    torch.testing.assert_close(plane.spectrum(pictures), spectra)
+    assert plane.energy(spectra).mean((0, 1)).tolist() == pytest.approx([1] * 91, abs=0.05)
+    assert scipy.stats.kstest(pictures.flatten()[::7], "norm").pvalue > 0.01
+
+
 def test_the_lattice_runs_a_known_process_and_burg_finds_it_again():
     reflections = lattice.from_correlations(torch.tensor(correlations_of(POLES)))
     noise = torch.randn(42, 2000, generator=seeded(0), dtype=torch.complex128)
@@ -89,7 +99,7 @@ def test_speed_raises_the_poles_to_a_power(speed):
     assert lattice.correlations(retimed).tolist() == pytest.approx(correlations_of(poles))
 
 
-@pytest.mark.parametrize("size", [(24, 32), (72, 96), (23, 45)])
+@pytest.mark.parametrize("size", [(24, 32), (72, 96), (23, 45), (168, 200)])
 def test_any_canvas_keeps_the_look_and_the_drift_and_tiles(size, device):
     video = Spectral().to(device).fit(CLIP).edit(size=size).synthesize(120).cpu()
     assert video.shape == (120, 3, *size)

@@ -14,6 +14,7 @@ from av.container import OutputContainer
 from av.video import VideoStream
 from torch import Tensor
 
+from dtzoo.base.background import consume_in_background
 from dtzoo.base.errors import FileError
 from dtzoo.base.files import replacing
 from dtzoo.io.ffmpeg.scaling import Scaler, frame_of, thread_count
@@ -21,6 +22,8 @@ from dtzoo.io.ffmpeg.sound import Sound, SoundTrack
 
 _BT709 = 1  # As matrix, primaries and transfer alike.
 _LIMITED, _FULL = 1, 2
+# Models make up to 64 frames at once, so that many may wait to be encoded while the next are made.
+_WAITING_FRAMES, _WAITING_PIXELS = 64, 2**26
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ ENCODINGS = {
 def encode_video(
     path: Path, frames: Iterator[Tensor], fps: float, encoding: Encoding, sound: Sound | None = None
 ) -> None:
-    """Write uint8 frames `(C, H, W)`, of which there is at least one."""
+    """Write uint8 frames `(C, H, W)`, of which there is at least one, while the next ones are made."""
     frames = map(_with_even_sides, frames) if encoding.even_sides else frames
     first, scaler = next(frames), Scaler()
     tags = {} if encoding.lossless else {"dst_colorspace": "ITU709", "dst_color_range": _LIMITED}
@@ -72,11 +75,19 @@ def encode_video(
         ):
             stream = _add_stream(container, encoding, first.shape, fps)
             track = sound and SoundTrack(container, encoding.sound_codec, sound)
-            for index, picture in enumerate(itertools.chain([first], frames)):
-                source = frame_of(picture if encoding.lossless else picture.expand(3, -1, -1))
+
+            def encode(numbered: tuple[int, av.VideoFrame]) -> None:
+                index, source = numbered
                 frame = scaler.convert(source, stream.format.name, first.shape[1:], **tags)
                 frame.pts = index
                 container.mux([*stream.encode(frame), *(track.packets(index / fps) if track else ())])
+
+            copies = (
+                frame_of(picture if encoding.lossless else picture.expand(3, -1, -1))
+                for picture in itertools.chain([first], frames)
+            )
+            ahead = min(max(_WAITING_PIXELS // first[0].numel(), 1), _WAITING_FRAMES)
+            consume_in_background(encode, enumerate(copies), ahead)
             container.mux([*stream.encode(), *(track.packets(None) if track else ())])
     except av.FFmpegError as error:
         raise FileError(

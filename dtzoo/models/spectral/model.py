@@ -19,7 +19,7 @@ from dtzoo.modeling.registry import load, register_model
 from dtzoo.models.spectral import lattice, plane
 from dtzoo.models.spectral.lattice import Lattice, State
 from dtzoo.models.spectral.law import Law
-from dtzoo.ops.noise import normal, seeded
+from dtzoo.ops.noise import seeded
 
 _BLOCK_VALUES = 2**21
 _WORKING_BYTES = 300  # For each value of a frame, while a law moves to its canvas.
@@ -140,8 +140,8 @@ class Spectral(Model[State]):
 
     def _noise(self, count: int, generator: torch.Generator | None) -> Tensor:
         """The spectra of `count` independent frames of the texture."""
-        white = normal(generator, (count, *self.frame_shape), self.backdrop)
-        return plane.colour(self.law.factors, plane.spectrum(white))
+        white = plane.white(generator, (count, *self.frame_shape), self.backdrop)
+        return plane.colour(self.law.factors, white)
 
     def _pictures(self, spectra: Tensor) -> Tensor:
         return plane.picture(spectra, self.law.size).add_(self.backdrop)

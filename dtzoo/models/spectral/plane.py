@@ -5,10 +5,12 @@ import math
 import torch
 from torch import Tensor
 
-from dtzoo.ops.noise import normal, seeded
+from dtzoo.ops.noise import even, normal, seeded
 from dtzoo.ops.pca import reciprocal
 
 Size = tuple[int, int]
+
+_FEW_PIXELS = 2**15
 
 
 def spectrum(images: Tensor) -> Tensor:
@@ -17,6 +19,23 @@ def spectrum(images: Tensor) -> Tensor:
 
 def picture(spectra: Tensor, size: Size) -> Tensor:
     return torch.fft.irfft2(spectra, size, norm="ortho")
+
+
+def white(generator: torch.Generator | None, shape: tuple[int, ...], like: Tensor) -> Tensor:
+    """The spectra of pictures `(..., H, W)` of white noise with variance 1.
+
+    A large one is drawn as a spectrum, from `even` noise. Each pixel is a sum of so many waves that it is
+    Gaussian all the same.
+    """
+    *batch, height, width = shape
+    if height * width <= _FEW_PIXELS:
+        return spectrum(normal(generator, shape, like))
+    pairs = even(generator, (*batch, height, width // 2 + 1, 2), like)
+    spectra = torch.view_as_complex(pairs.mul_(math.sqrt(0.5)))
+    # The first column holds the conjugates of its own waves, and so does the last where the width is even.
+    edges = spectra[..., :1] if width % 2 else spectra[..., :: width // 2]
+    edges.add_(edges.flip(-2).roll(1, -2).conj_physical()).mul_(math.sqrt(0.5))
+    return spectra
 
 
 def energy(values: Tensor) -> Tensor:
