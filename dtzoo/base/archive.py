@@ -13,6 +13,7 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save_file
 from torch import Tensor
 
+from dtzoo.base.devices import duplicate
 from dtzoo.base.errors import CheckpointError
 from dtzoo.base.files import PathLike, existing, replacing
 from dtzoo.base.version import __version__
@@ -41,7 +42,7 @@ def read_archive(path: PathLike, kind: str) -> tuple[dict[str, Any], dict[str, T
             metadata = file.metadata() or {}
             header = _header(path, kind, metadata)
             # The copy frees the tensors from the file, which may be overwritten while they live.
-            tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+            tensors = {name: duplicate(file.get_tensor(name)) for name in file.keys()}  # noqa: SIM118
     except (SafetensorError, OSError, json.JSONDecodeError) as error:
         raise CheckpointError(
             f"'{path}' is not a dtzoo {kind}, or is damaged ({error}). Name a file that dtzoo saved."

@@ -95,7 +95,7 @@ def allocate(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -
     """`torch.empty` for frames. On Linux a large CPU tensor is mapped, in huge pages where there are any.
 
     That saves a page fault for each 4 kB, and a long stream leaves no holes in the heap. One of
-    over 2 GB, or of over half the free memory, lives in a scratch file if the disk has room.
+    over 1 GB, or of over half the free memory, lives in a scratch file if the disk has room.
     """
     size = math.prod(shape) * dtype.itemsize
     is_large = device.type == "cpu" and size >= _MAPPED_BYTES

@@ -10,6 +10,7 @@ from av.video import VideoStream
 from torch import Tensor
 
 from dtzoo.base.devices import allocate
+from dtzoo.base.scratch import scratch_file
 from dtzoo.io.ffmpeg.scaling import Scaler, frame_of, tensor_of, thread_count
 
 _OPTIONS = {"level": "3", "coder": "range_def", "context": "1"}
@@ -17,7 +18,16 @@ _OPTIONS = {"level": "3", "coder": "range_def", "context": "1"}
 
 def pack(video: Tensor) -> Tensor:
     """The bytes `(n,)` of a uint8 video `(T, C, H, W)` with one or three channels."""
-    file, scaler = io.BytesIO(), Scaler()
+    with scratch_file() as file:  # They can be gigabytes, and their number is known only at the end.
+        _encode(video, file)
+        packed = allocate((file.seek(0, io.SEEK_END),), torch.uint8, torch.device("cpu"))
+        file.seek(0)
+        file.readinto(packed.numpy().data)
+    return packed
+
+
+def _encode(video: Tensor, file: io.BufferedRandom) -> None:
+    scaler = Scaler()
     with av.open(file, "w", "matroska", container_options={"fflags": "+bitexact"}) as container:
         stream = cast(VideoStream, container.add_stream("ffv1", 25, dict(_OPTIONS)))
         codec = stream.codec_context
@@ -28,7 +38,6 @@ def pack(video: Tensor) -> Tensor:
             frame.pts = index
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
-    return torch.frombuffer(file.getbuffer(), dtype=torch.uint8)
 
 
 def unpack(packed: Tensor, shape: Sequence[int]) -> Tensor:
@@ -36,9 +45,7 @@ def unpack(packed: Tensor, shape: Sequence[int]) -> Tensor:
     video, scaler = allocate(tuple(shape), torch.uint8, torch.device("cpu")), Scaler()
     try:
         options = {"codec_whitelist": "ffv1"}
-        with av.open(
-            io.BytesIO(packed.numpy().data), "r", "matroska", container_options=options
-        ) as container:
+        with av.open(_Reader(packed.numpy().data), "r", "matroska", container_options=options) as container:
             stream = container.streams.video[0]
             stream.thread_type, stream.thread_count = "AUTO", thread_count()
             for picture, frame in zip(video, container.decode(stream), strict=True):
@@ -48,3 +55,15 @@ def unpack(packed: Tensor, shape: Sequence[int]) -> Tensor:
     except (av.FFmpegError, IndexError) as error:
         raise ValueError(f"Its frames cannot be unpacked: {error}") from None
     return video
+
+
+class _Reader:
+    """Memory as a file. `BytesIO` would copy all of it."""
+
+    def __init__(self, memory: memoryview) -> None:
+        self._memory, self._position = memory, 0
+
+    def read(self, size: int) -> bytes:
+        part = self._memory[self._position : self._position + size]
+        self._position += len(part)
+        return bytes(part)
