@@ -18,7 +18,7 @@ _CPU_BLOCK = 2**20  # Elements. A float32 block stays in cache between its conve
 _GPU_BLOCK = 2**24  # Large enough to hide the cost of launching kernels.
 _MIN_COLUMNS = 256
 _TILE_ROWS = 512
-_PANEL_ROWS = 128  # torch has no symmetric product, so the upper triangle is made in panels of rows.
+_PANEL_ROWS = 48  # torch has no symmetric product, so the upper triangle is made in panels of rows.
 _EXACT_COLUMNS = 2**16  # Sums of this many products of int8 values cannot overflow int32.
 
 
@@ -45,9 +45,10 @@ def gram(rows: Tensor) -> Tensor:
         for columns in column_blocks(rows, limit=_EXACT_COLUMNS):
             total += _exact_products(rows[:, columns])
     else:
+        height = max(_PANEL_ROWS, n_rows // 8) if rows.is_cpu else n_rows
         for _, block in _deviations(rows):
-            for start in range(0, n_rows, _PANEL_ROWS):
-                panel = slice(start, start + _PANEL_ROWS)
+            for start in range(0, n_rows, height):
+                panel = slice(start, start + height)
                 total[..., panel, start:] += block[..., panel, :] @ block[..., start:, :].mT
         total = total.triu() + total.triu(1).mT
     # Measuring from the first row is exact for integers, so a still clip gives exact zeros.
