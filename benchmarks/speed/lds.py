@@ -1,4 +1,4 @@
-"""The fast path: fitting against PyDMD and scikit-learn, synthesis against NumPy, and memory."""
+"""`lds` against PyDMD, scikit-learn and the matrix products that it needs; and its memory."""
 
 import statistics
 import tempfile
@@ -15,7 +15,6 @@ import dtzoo
 from benchmarks.measure import Ratio, in_new_process, peak_bytes, real_clip, record, seconds
 from benchmarks.models import drain
 from dtzoo.models.lds import LDS
-from dtzoo.ops.pixels import gram, mean_and_mixtures
 
 N_STATES = 50
 
@@ -25,9 +24,9 @@ def fitting(clip: Tensor) -> list[Ratio]:
     model, rows = LDS(N_STATES), clip.flatten(1)
     floats = rows.numpy().astype(np.float32) / 255
     ours = seconds(lambda: model.fit(clip), repeats=9)
-    weights = torch.ones(N_STATES, len(clip), dtype=torch.float64)
+    weights = np.ones((N_STATES, len(clip)), np.float32)
     references = {
-        "its two passes over the pixels": seconds(lambda: (gram(rows), mean_and_mixtures(weights, rows)), 9),
+        "NumPy, the two matrix products alone": seconds(lambda: (floats @ floats.T, weights @ floats), 9),
         "scikit-learn, randomised PCA": seconds(lambda: PCA(N_STATES, svd_solver="randomized").fit(floats)),
         "PyDMD, DMD.fit": seconds(lambda: DMD(N_STATES).fit(floats.T), warm_up=False),
     }
@@ -40,18 +39,13 @@ def fitting(clip: Tensor) -> list[Ratio]:
 
 
 def synthesis(clip: Tensor, n_frames: int = 128) -> Ratio:
-    model = LDS(N_STATES, ar_order=1).fit(clip)
-    transition, noise = model.dynamics.transition.numpy(), model.dynamics.noise_factor.numpy()
-    basis, mean = 255 * model.subspace.basis.numpy(), 255 * model.subspace.mean.numpy() + 0.5
-
-    def numpy_loop() -> None:
-        state, random = np.zeros(N_STATES), np.random.default_rng(0)
-        for _ in range(n_frames):
-            state = transition @ state + noise @ random.standard_normal(noise.shape[1])
-            (state.astype(np.float32) @ basis + mean).clip(0, 255).astype(np.uint8)
-
-    ours, theirs = seconds(lambda: drain(model, n_frames), 5), seconds(numpy_loop)
-    return Ratio(f"{n_frames} frames of 1280×720", "NumPy, a frame at a time", ours, theirs)
+    model, basis = LDS(N_STATES).fit(clip), torch.rand(N_STATES, clip[0].numel())
+    states, frames = torch.rand(n_frames, N_STATES), torch.empty(n_frames, basis.shape[1])
+    ours, floor = (
+        seconds(lambda: drain(model, n_frames)),
+        seconds(lambda: torch.mm(states, basis, out=frames)),
+    )
+    return Ratio(f"{n_frames} frames of 1280×720", "torch, the matrix product alone", ours, floor)
 
 
 def fit_memory() -> Ratio:

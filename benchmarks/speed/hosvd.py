@@ -1,4 +1,4 @@
-"""Each baseline's fit against that of `lds`, and `hosvd` against TensorLy."""
+"""The fit of `hosvd` against TensorLy."""
 
 import functools
 
@@ -10,7 +10,6 @@ from torch import Tensor
 import dtzoo
 from benchmarks.measure import Ratio, real_clip, record, seconds
 
-BASELINES = ("fft_lds", "hosvd", "closed_loop_lds", "kernel_dt", "star", "kernel_ridge", "video_texture")
 N_STATES, RANKS = 50, (3, 96, 96)
 
 
@@ -27,13 +26,8 @@ def against_tensorly(clip: Tensor) -> Ratio:
 
 
 def main() -> None:
-    clip = dtzoo.read_video(real_clip("seawave"), (288, 352), frames=250).frames
-    fits = {
-        name: seconds(functools.partial(dtzoo.create_model(name).fit, clip)) for name in ("lds", *BASELINES)
-    }
-    rows = [Ratio(f"{name}, 250×3×288×352", "lds", fits[name], fits["lds"]) for name in BASELINES]
     grey = dtzoo.read_video(real_clip("seawave"), (288, 352), gray=True, frames=250).frames
-    record("baselines_speed", [*rows, against_tensorly(grey)])
+    record("hosvd_speed", [against_tensorly(grey)])
 
 
 if __name__ == "__main__":

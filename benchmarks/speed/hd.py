@@ -1,0 +1,53 @@
+"""Making frames of 1280×720 colour, against encoding the same frames with our H.264 settings."""
+
+import argparse
+import functools
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+from torch import Tensor
+
+import dtzoo
+from benchmarks.measure import is_trained, real_clip, record, seconds
+from benchmarks.models import drain
+
+SIZE, N_FITTED, N_MADE = (720, 1280), 150, 96
+CLIPS = (
+    "fire",
+    "seawave",
+)  # The fire is dark, so quick to encode. The sea is enlarged, and moves everywhere.
+
+
+def race(name: str, clip: Tensor, output: Path) -> dict[str, Any]:
+    model = dtzoo.create_model(name).fit(clip)
+    video = model.synthesize(N_MADE)
+    timed = functools.partial(seconds, repeats=1, warm_up=False)
+    making = timed(lambda: drain(model, N_MADE))
+    encoding = timed(lambda: dtzoo.write_video(output, video))
+    together = timed(lambda: dtzoo.write_video(output, model.stream(n_frames=N_MADE)))
+    return {
+        "model": name,
+        "made_per_s": N_MADE / making,
+        "encoded_per_s": N_MADE / encoding,
+        "made_over_encoded": encoding / making,
+        "together_over_sum": together / (making + encoding),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", help="by default, all that do not train by minibatch")
+    names = parser.parse_args().models or [name for name in dtzoo.list_models() if not is_trained(name)]
+    warnings.simplefilter("ignore", dtzoo.DtzooWarning)
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for title in CLIPS:
+            clip = dtzoo.read_video(real_clip(title), SIZE, frames=N_FITTED).frames
+            rows += [{"clip": title, **race(name, clip, Path(folder, "out.mp4"))} for name in names]
+    record("hd", rows)
+
+
+if __name__ == "__main__":
+    main()
