@@ -1,4 +1,4 @@
-"""Packing a uint8 video into bytes without loss, as FFV1 in Matroska."""
+"""Packing a uint8 video into bytes without loss, as Matroska."""
 
 import io
 from collections.abc import Sequence
@@ -13,7 +13,11 @@ from dtzoo.base.devices import allocate
 from dtzoo.base.scratch import scratch_file
 from dtzoo.io.ffmpeg.scaling import Scaler, frame_of, tensor_of, thread_count
 
-_OPTIONS = {"level": "3", "coder": "range_def", "context": "1"}
+# Lossless H.264 gains from the frame before, which suits grey. FFV1 gains from the likeness of the colours.
+_H264 = "libx264", {"qp": "0", "preset": "veryfast", "x264-params": "cpu-independent=1"}
+_FFV1 = "ffv1", {"level": "3", "coder": "range_def", "context": "1"}
+_LONGEST_H264_SIDE = 8192
+_FULL_RANGE = 2
 
 
 def pack(video: Tensor) -> Tensor:
@@ -27,12 +31,13 @@ def pack(video: Tensor) -> Tensor:
 
 
 def _encode(video: Tensor, file: io.BufferedRandom) -> None:
-    scaler = Scaler()
+    scaler, size, is_grey = Scaler(), (video.shape[2], video.shape[3]), video.shape[1] == 1
+    name, options = _H264 if is_grey and max(size) <= _LONGEST_H264_SIDE else _FFV1
     with av.open(file, "w", "matroska", container_options={"fflags": "+bitexact"}) as container:
-        stream = cast(VideoStream, container.add_stream("ffv1", 25, dict(_OPTIONS)))
+        stream = cast(VideoStream, container.add_stream(name, 25, dict(options)))
         codec = stream.codec_context
-        codec.height, codec.width = size = video.shape[2], video.shape[3]
-        codec.pix_fmt, codec.thread_count = "gray" if video.shape[1] == 1 else "bgr0", thread_count()
+        (codec.height, codec.width), codec.thread_count = size, thread_count()
+        codec.pix_fmt, codec.color_range = "gray" if is_grey else "bgr0", _FULL_RANGE
         for index, picture in enumerate(video):
             frame = scaler.convert(frame_of(picture.cpu()), stream.format.name, size)
             frame.pts = index
@@ -44,7 +49,7 @@ def unpack(packed: Tensor, shape: Sequence[int]) -> Tensor:
     """The video of `shape` that `pack` made these bytes of. Other bytes raise a `ValueError`."""
     video, scaler = allocate(tuple(shape), torch.uint8, torch.device("cpu")), Scaler()
     try:
-        options = {"codec_whitelist": "ffv1"}
+        options = {"codec_whitelist": "ffv1,h264"}
         with av.open(_Reader(packed.numpy().data), "r", "matroska", container_options=options) as container:
             stream = container.streams.video[0]
             stream.thread_type, stream.thread_count = "AUTO", thread_count()
