@@ -7,13 +7,15 @@ from hypothesis import strategies as st
 
 import dtzoo
 from benchmarks.papers.gpdm import guarded_share, standing_still
-from dtzoo.base.errors import DataError, OptionError
+from dtzoo.base.errors import OptionError
 from dtzoo.metrics import is_alive, scorecard
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.mk_gpdm.kernels import MLPKernel, prior_loss
+from dtzoo.models.mk_gpdm.landmarks import landmarks
 from dtzoo.models.mk_gpdm.learning import Posterior
+from dtzoo.models.mk_gpdm.process import SUPPORT
 from dtzoo.ops.noise import seeded
-from tests.clips import drifting_blobs, quick_model
+from tests.clips import changing_waves, drifting_blobs, quick_model
 
 CLIP = drifting_blobs(14, channels=1, size=(6, 7))
 
@@ -178,9 +180,55 @@ def test_duplicate_frames_and_the_papers_synthesis_stay_finite():
     assert model.fit(CLIP.repeat_interleave(3, 0).float() / 255).synthesize(300).isfinite().all()
 
 
+@pytest.mark.parametrize("order", [1, 2])
+@torch.no_grad()
+def test_in_a_long_clip_a_step_and_a_frame_are_those_of_an_exact_process_on_the_nearest_points(order):
+    clip = changing_waves(600).double() / 255
+    model = quick_model("mk_gpdm", order=order).fit(clip)
+
+    def posterior(process, point, targets):
+        near = (process.inputs - point).norm(dim=1).argsort()[:SUPPORT]
+        similar = process.kernel(point, process.inputs[near]).to_dense()[0]
+        solved = torch.linalg.solve(process.covariance(process.inputs[near]), similar)
+        variance = process.kernel(point, diag=True)[0] - similar @ solved + process.noise.variance
+        return solved @ targets[near], variance
+
+    recent, rows = model.latents[550 : 550 + order] + 0.05, clip.flatten(1)
+    point = recent.flip(0).reshape(1, -1) / math.sqrt(order)
+    mean, variance = posterior(model.dynamics, point, model.latents[order:])
+    torch.testing.assert_close(model.dynamics.stepper(model.latents)(recent), (mean, variance / 4))
+    frames = [posterior(model.observation, x[None], rows - rows.mean(0))[0] + rows.mean(0) for x in recent]
+    torch.testing.assert_close(model.observation.decode(recent, clip.dtype, False), torch.stack(frames))
+
+
+def test_a_moment_of_a_long_clip_that_no_landmark_shows_is_learned(device):
+    clip, moment = changing_waves(2100), slice(2000, 2060)
+    clip[moment] = clip[moment].mT.clone()
+    assert not set(range(2000, 2060)) & set(landmarks(2100).flatten().tolist())
+    model = quick_model("gpdm", n_states=8).to(device).fit(clip)
+    for start in (100, 1200, 2010):
+        future = clip[start : start + 20]
+        error = dtzoo.metrics.mse(model.predict(clip[start - 1 : start], 20).cpu(), future)
+        assert error < 0.1 * dtzoo.metrics.mse(clip[start - 1].expand_as(future), future)
+
+
+def test_no_pair_of_the_dynamics_bridges_two_stretches():
+    stretches = torch.arange(10.0).view(2, 5, 1)
+    inputs, targets = quick_model("gpdm").dynamics.pairs(stretches)
+    assert (inputs[:, 0].tolist(), (targets - inputs).unique().tolist()) == ([0, 1, 2, 3, 5, 6, 7, 8], [1])
+
+
+@pytest.mark.parametrize("still", [False, True])
+def test_a_long_clip_plays_the_same_after_loading(still, tmp_path):
+    clip = changing_waves(520)
+    model = quick_model("gpdm").fit(clip[:1].expand_as(clip) if still else clip)
+    model.save(tmp_path / "model.safetensors")
+    made = model.synthesize(64)
+    assert made.equal(dtzoo.load(tmp_path / "model.safetensors").synthesize(64))
+    assert bool((made == clip[0]).all()) == still
+
+
 def test_mistakes_name_their_cure():
-    with pytest.raises(DataError, match=r"at most 2000.*data\.frames=2000"):
-        dtzoo.create_model("gpdm").fit(torch.zeros(2001, 3))
     with pytest.raises(OptionError, match="none twice"):
         dtzoo.create_model("mk_gpdm", kernels=["rbf", "rbf"])
     with pytest.raises(OptionError, match="matern"):

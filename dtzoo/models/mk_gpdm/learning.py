@@ -21,8 +21,15 @@ class Posterior(Learned):
     def __init__(self, observation: Observation, dynamics: Dynamics, n_states: int) -> None:
         super().__init__()
         self.observation, self.dynamics = observation, dynamics
-        leading = observation.components[:, :n_states]
-        self.latents = nn.Parameter(leading * reciprocal(leading.square().sum(1).mean().sqrt()))
+        self.latents = nn.Parameter(first_path(observation.components, n_states))
+
+    def path(self) -> Tensor:
+        """X `(N, Q)` for the frames that are learned from, or `(S, N, Q)` if they are separate stretches."""
+        return self.latents
+
+    def whole_path(self) -> Tensor:
+        """X for every frame of the clip."""
+        return self.latents
 
     @contextlib.contextmanager
     def on_host(self) -> Iterator[None]:
@@ -38,15 +45,16 @@ class Posterior(Learned):
 
     def loss(self) -> Tensor:
         """Eq. 11, with the logarithms of the hyperparameters that eq. 7 implies."""
+        path = self.path()
         of_frames, of_path = (
-            process.loss(self.latents) + prior_loss(process.kernel) + prior_loss(process.noise)
-            for process in (self.observation, self.dynamics)
+            process.loss(latents) + prior_loss(process.kernel) + prior_loss(process.noise)
+            for process, latents in ((self.observation, path.flatten(0, -2)), (self.dynamics, path))
         )
         return of_frames + of_path
 
     def start_dynamics(self, n_steps: int) -> None:
         """Fit λ to the first path. Otherwise step 1 would bend the path to suit arbitrary starting values."""
-        dynamics, latents = self.dynamics, self.latents.detach()
+        dynamics, latents = self.dynamics, self.path().detach()
         minimize(
             lambda: dynamics.loss(latents) + prior_loss(dynamics.kernel) + prior_loss(dynamics.noise),
             self._curvatures_of_dynamics(),
@@ -69,7 +77,7 @@ class Posterior(Learned):
         """Step 2: lower eq. 12, with ln|K_X| for its misprinted ln|K_X⁻¹|, over W."""
         kernel, noise = self.dynamics.kernel, self.dynamics.noise
         with torch.no_grad():
-            inputs, targets = self.dynamics.pairs(self.latents)
+            inputs, targets = self.dynamics.pairs(self.path())
             terms = kernel.terms(inputs, inputs)
 
         def loss() -> Tensor:
@@ -81,6 +89,12 @@ class Posterior(Learned):
     def _curvatures_of_dynamics(self) -> list[tuple[Tensor, float]]:
         weights = self.dynamics.kernel.logits
         return [(lam, self.latents.numel() / 100) for lam in self.dynamics.parameters() if lam is not weights]
+
+
+def first_path(components: Tensor, n_states: int) -> Tensor:
+    """The leading principal `components`, scaled to a mean squared length of 1."""
+    leading = components[:, :n_states]
+    return leading * reciprocal(leading.square().sum(1).mean().sqrt())
 
 
 def minimize(

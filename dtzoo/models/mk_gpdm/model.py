@@ -17,11 +17,12 @@ from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
 from dtzoo.models.mk_gpdm.dynamics import Dynamics
 from dtzoo.models.mk_gpdm.kernels import KernelName
+from dtzoo.models.mk_gpdm.landmarks import LandmarkPosterior, landmarks, leading_components
 from dtzoo.models.mk_gpdm.learning import Posterior
 from dtzoo.models.mk_gpdm.leash import Anchor, Leash, shorten
 from dtzoo.models.mk_gpdm.observation import Observation
 from dtzoo.ops.noise import normal
-from dtzoo.ops.pca import pca
+from dtzoo.ops.pca import ALL_PAIRS, pca
 
 Order = Annotated[int, Field(ge=1, le=2)]
 Slack = NonNegative | Literal["auto"] | None
@@ -48,6 +49,9 @@ class MultiKernelGPDM(Model[State]):
     it to the next point. The paper's synthesis is `temperature=0, leash=None, residuals=False,
     restore=False`, and `predict` always works that way.
 
+    Past 512 frames, learning looks at stretches from all over the clip, and each prediction at the nearest of
+    all its frames.
+
     Args:
         n_states: Q, the size of a latent point. By default 40 for a video and 20 for a series. The clip's
             rank caps it.
@@ -72,7 +76,6 @@ class MultiKernelGPDM(Model[State]):
     """
 
     min_frames = 4
-    max_frames = 2000
 
     loss_history: Tensor
 
@@ -140,16 +143,29 @@ class MultiKernelGPDM(Model[State]):
         self.observation = Observation().to(self.device)
         self.dynamics = Dynamics(self.kernels, self.order, self.local and self.is_video).to(self.device)
         n_states = self.n_states or (40 if self.is_video else 20)
-        self.observation.take(clip, n_states)
-        posterior = Posterior(self.observation, self.dynamics, n_states)
-        # The pixels of a video pin its path down at once. The few variables of a series take longer.
-        rounds = min(max(3000 // len(clip), 1), 2 if self.is_video else 15)
-        with posterior.on_host() if len(clip) <= _SHORT_CLIP else contextlib.nullcontext():
-            self._learn(posterior, self.rounds or rounds, monitor)
-        self.observation.condition(posterior.latents)
-        self.dynamics.condition(self.dynamics.pairs(posterior.latents)[0])
+        if len(clip) <= ALL_PAIRS:
+            self.observation.take(clip, n_states)
+            path = self._learn(Posterior(self.observation, self.dynamics, n_states), monitor)
+        else:
+            mean, components = leading_components(clip, n_states)
+            self.observation.take(clip[landmarks(len(clip)).flatten()], n_states)
+            path = self._learn(
+                LandmarkPosterior(self.observation, self.dynamics, n_states, components), monitor
+            )
+            self.observation.extend(clip, mean, components)
+        self.observation.condition(path)
+        self.dynamics.condition(self.dynamics.pairs(path)[0])
 
-    def _learn(self, posterior: Posterior, rounds: int, monitor: Monitor) -> None:
+    def _learn(self, posterior: Posterior, monitor: Monitor) -> Tensor:
+        """Learn the hyperparameters and the weights, and return the clip's latent path."""
+        n_frames = len(posterior.latents)
+        # The pixels of a video pin its path down at once. The few variables of a series take longer.
+        rounds = min(3000 // n_frames, 2 if self.is_video else 15)
+        with posterior.on_host() if n_frames <= _SHORT_CLIP else contextlib.nullcontext():
+            self._alternate(posterior, self.rounds or rounds, monitor)
+        return posterior.whole_path()
+
+    def _alternate(self, posterior: Posterior, rounds: int, monitor: Monitor) -> None:
         """Algorithm 1. Each round starts a new optimiser, so the unknowns are all that resuming needs."""
         unknowns, done, losses = dict(posterior.named_parameters()), 0, []
         if saved := monitor.saved_state():

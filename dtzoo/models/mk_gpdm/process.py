@@ -1,13 +1,19 @@
-"""Exact Gaussian process regression in which all outputs share one kernel."""
+"""Gaussian process regression in which all outputs share one kernel.
 
-from typing import Any
+It is exact for a short clip. In a long one, each prediction rests on the training inputs nearest to it.
+"""
+
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from dtzoo.modeling.learned import Learned
 from dtzoo.models.mk_gpdm.kernels import GPyTorchModule, Kernel, bounded
+from dtzoo.ops.neighbors import nearest
+from dtzoo.ops.pca import ALL_PAIRS
 
+SUPPORT = 128  # The training inputs behind one prediction, in a long clip.
 JITTER = 1e-9  # Added to a kernel matrix's diagonal, as a share of it: far above float64 rounding.
 _NOISE_FLOOR = 1e-4  # Of a signal whose variance is about 1.
 
@@ -31,7 +37,15 @@ class Noise(GPyTorchModule):
 
     def forward(self, covariance: Tensor) -> Tensor:
         """`covariance` plus noise and jitter. Duplicate frames get separate noise, so this is invertible."""
-        return covariance + torch.diag(self.variance + JITTER * covariance.diagonal())
+        return covariance + (self.variance + JITTER * covariance.diagonal(dim1=-2, dim2=-1)).diag_embed()
+
+
+class Support(NamedTuple):
+    """The training inputs on which predictions at M points rest. A short clip's have no leading M."""
+
+    numbers: Tensor | slice  # (M, n)
+    inputs: Tensor  # (M, n, Q)
+    whitener: Tensor  # (M, n, n)
 
 
 class GaussianProcess(Learned):
@@ -39,7 +53,7 @@ class GaussianProcess(Learned):
 
     Attributes:
         inputs: The training inputs `(N, Q)`.
-        whitener: L⁻¹ `(N, N)`, where L Lᵀ = K is their kernel matrix with its noise.
+        whitener: L⁻¹ `(N, N)`, where L Lᵀ = K is their kernel matrix with its noise. Empty for a long clip.
     """
 
     inputs: Tensor
@@ -56,14 +70,21 @@ class GaussianProcess(Learned):
 
     def condition(self, inputs: Tensor) -> None:
         """Take `inputs` as the training inputs."""
-        factor = torch.linalg.cholesky(self.covariance(inputs))
-        identity = torch.eye(len(factor), dtype=factor.dtype, device=factor.device)
-        self.whitener = torch.linalg.solve_triangular(factor, identity, upper=False).contiguous()
         self.inputs = inputs.clone()
+        self.whitener = self._whiten(inputs) if len(inputs) <= ALL_PAIRS else inputs.new_empty(0)
 
-    def weights(self, points: Tensor) -> Tensor:
-        """K⁻¹ k(x) `(M, N)` at `points` `(M, Q)`. The posterior mean is this mixture of the targets."""
-        return self.kernel.forward(points, self.inputs) @ self.whitener.T @ self.whitener
+    def support(self, points: Tensor) -> Support:
+        """What the predictions at `points` `(M, Q)` rest on."""
+        if len(self.whitener):
+            return Support(slice(None), self.inputs, self.whitener)
+        numbers = nearest(points, self.inputs, SUPPORT)[1]
+        inputs = self.inputs[numbers]
+        return Support(numbers, inputs, self._whiten(inputs))
+
+    def _whiten(self, inputs: Tensor) -> Tensor:
+        factor = torch.linalg.cholesky_ex(self.covariance(inputs)).L
+        identity = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
+        return torch.linalg.solve_triangular(factor, identity, upper=False).contiguous()
 
 
 def marginal_loss(covariance: Tensor, targets: Tensor, n_outputs: int) -> Tensor:
