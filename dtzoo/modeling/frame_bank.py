@@ -10,7 +10,7 @@ from dtzoo.ops.neighbors import distances_between
 from dtzoo.ops.pca import ALL_PAIRS, pca, reciprocal
 from dtzoo.ops.pixels import energies, gram, mix, project, squared_distances
 
-MAX_FRAMES = 5000
+MAX_FRAMES = 5000  # Limits nothing. A release had this name, so it still imports.
 _AXES = 128  # The principal components by which the frames of a long clip are compared.
 
 

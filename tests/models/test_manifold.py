@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 from scipy.stats import multivariate_normal, spearmanr
 from sklearn.datasets import make_s_curve
 
+import dtzoo
 from benchmarks.papers.manifold import off_path
 from dtzoo.metrics import is_alive, mse, psnr, scorecard
 from dtzoo.metrics.scores import steps
@@ -22,7 +23,7 @@ from dtzoo.ops.noise import seeded
 from dtzoo.ops.pca import pca
 from dtzoo.samples import water
 from dtzoo.samples.signals import sine
-from tests.clips import drifting_blobs, noisy_cycles
+from tests.clips import changing_waves, drifting_blobs, noisy_cycles
 
 
 def cloud(n_points, n_values, seed=0):
@@ -76,7 +77,7 @@ def test_an_empty_component_is_dropped():
 
 def test_lle_weights_rebuild_points_on_a_plane():
     points = cloud(60, 2) @ cloud(3, 5)[:2]
-    weights = lle_weights(points, 6)
+    weights = lle_weights(points, 6) @ torch.eye(60, dtype=torch.float64)
     torch.testing.assert_close(weights.sum(1), torch.ones(60, dtype=torch.float64))
     assert not weights.diagonal().any()
     assert (weights != 0).sum(1).tolist() == [6] * 60
@@ -197,6 +198,30 @@ def test_a_checkpoint_of_incompressible_frames_is_smaller_than_they_are(tmp_path
         < clip.nbytes
         < Manifold(compact=False).fit(clip).nbytes
     )
+
+
+def test_all_of_a_long_clip_is_learned_and_survives_loading(device, tmp_path):
+    clip = changing_waves(1300, side=16)
+    clip[1200:] = clip[1200:].mT.clone()
+    model = Manifold().to(device).fit(clip)
+    for start in (100, 700, 1250):
+        future = clip[start : start + 20]
+        error = mse(model.predict(clip[start - 2 : start], 20).cpu(), future)
+        assert error < 0.1 * mse(clip[start - 1].expand_as(future), future)
+    model.cpu().save(tmp_path / "model.safetensors")
+    loaded = dtzoo.load(tmp_path / "model.safetensors")
+    assert loaded.synthesize(64, history=clip[:9]).equal(model.synthesize(64, history=clip[:9]))
+
+
+def test_a_long_still_clip_stays_still():
+    clip = changing_waves(1).expand(1100, -1, -1, -1)
+    assert Manifold().fit(clip).synthesize(5).equal(clip[:5])
+
+
+def test_a_long_series_goes_on_with_its_period():
+    phase = torch.arange(5100) * 2 * math.pi / 37.3
+    made = Manifold(n_components=4).fit(torch.stack([phase.sin(), phase.cos()], 1)).synthesize(373)
+    assert torch.fft.rfft(made[:, 0] - made[:, 0].mean()).abs().argmax() == 10
 
 
 def test_does_not_dawdle_where_the_clip_is_calm():

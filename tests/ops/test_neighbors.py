@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 from dtzoo.ops import neighbors
-from dtzoo.ops.neighbors import nearest, smallest
+from dtzoo.ops.neighbors import landmarks, nearest, nearest_others, smallest
 from dtzoo.ops.noise import seeded
 
 
@@ -46,3 +46,25 @@ def test_the_minimum_is_found_in_every_place(n_points, device):
     values, indices = smallest(distances, 1)
     assert indices[:, 0].tolist() == list(range(n_points))
     assert (values == 1).all()
+
+
+@pytest.mark.parametrize(("n_points", "share"), [(5, 1), (300, 1), (2048, 0.9), (3001, 0.9)])
+def test_the_nearest_others_are_mostly_those_of_a_kd_tree(n_points, share, device):
+    path = torch.randn(n_points, 4, generator=seeded(0), dtype=torch.float64)
+    distances, indices = (part.cpu() for part in nearest_others(path.to(device), 6))
+    expected = torch.from_numpy(KDTree(path).query(path, min(7, n_points))[1][:, 1:])
+    assert (indices[:, :, None] == expected[:, None]).any(1).double().mean() >= share
+    torch.testing.assert_close(distances, (path[indices] - path[:, None]).square().sum(2))
+    assert (distances > 0).all()
+    assert (indices.sort(1).values.diff(dim=1) > 0).all()
+
+
+def test_copies_of_one_point_have_others_for_neighbours():
+    indices = nearest_others(torch.zeros(1500, 3), 4)[1]
+    assert ((indices >= 0) & (indices != torch.arange(1500)[:, None])).all()
+
+
+def test_landmarks_are_all_of_a_short_path_and_span_a_long_one():
+    assert landmarks(9, torch.device("cpu")).tolist() == list(range(9))
+    spread = landmarks(10_000, torch.device("cpu"))
+    assert (spread[0], spread[-1], set(spread.diff().tolist())) == (0, 9999, {19, 20})

@@ -1,27 +1,41 @@
 """One coordinate system for all components: section 3.1, after Teh and Roweis (2002)."""
 
+from dataclasses import dataclass
+
 import torch
 import torch.nn.functional as F
 from einops import rearrange
 from torch import Tensor
 
-from dtzoo.ops.neighbors import distances_between, smallest
+from dtzoo.base.devices import batch_size
+from dtzoo.ops.neighbors import nearest_others
 from dtzoo.ops.pca import leading_signs, order_for_energy, reciprocal, spectrum
 
 _RIDGE = 1e-3  # Of the trace. With more neighbours than dimensions, eq. 1 has no unique minimum.
 
 
-def lle_weights(points: Tensor, n_neighbors: int) -> Tensor:
-    """W `(N, N)` of eq. 1: each row sums to 1, and best rebuilds a point from its nearest others."""
-    distances = distances_between(points, points)
-    own = torch.eye(len(points), dtype=torch.bool, device=points.device)
-    near, neighbours = smallest(distances.masked_fill(own, torch.inf), min(n_neighbors, len(points) - 1))
-    between = distances[neighbours[:, :, None], neighbours[:, None]]
-    products = (near[:, :, None] + near[:, None] - between) / 2
-    products = products * reciprocal(near.sum(1))[:, None, None]
-    ridge = _RIDGE * torch.eye(near.shape[1], dtype=points.dtype, device=points.device)
-    weights = torch.linalg.solve(products + ridge, torch.ones_like(near)[..., None])[..., 0]
-    return torch.zeros_like(distances).scatter_(1, neighbours, weights / weights.sum(1, keepdim=True))
+@dataclass(frozen=True)
+class Weights:
+    """A matrix `(N, N)` whose rows are zero but for `values` `(N, k)` at `neighbours` `(N, k)`."""
+
+    neighbours: Tensor
+    values: Tensor
+
+    def __matmul__(self, rows: Tensor) -> Tensor:
+        return F.embedding_bag(self.neighbours, rows, mode="sum", per_sample_weights=self.values)
+
+
+def lle_weights(points: Tensor, n_neighbors: int) -> Weights:
+    """W of eq. 1: each row sums to 1, and best rebuilds a point from its nearest others."""
+    neighbours = nearest_others(points, n_neighbors)[1]
+    size = batch_size(neighbours.shape[1] * points.shape[1], points.device)
+    blocks = zip(points.split(size), neighbours.split(size), strict=True)
+    offsets = (points[others] - own[:, None] for own, others in blocks)
+    products = torch.cat([block @ block.mT for block in offsets])
+    products = products * reciprocal(products.diagonal(dim1=1, dim2=2).sum(1))[:, None, None]
+    ridge = _RIDGE * torch.eye(neighbours.shape[1], dtype=points.dtype, device=points.device)
+    weights = torch.linalg.solve(products + ridge, torch.ones_like(products[..., :1]))[..., 0]
+    return Weights(neighbours, weights / weights.sum(1, keepdim=True))
 
 
 def stack_local(local: Tensor, responsibilities: Tensor) -> Tensor:
@@ -30,7 +44,7 @@ def stack_local(local: Tensor, responsibilities: Tensor) -> Tensor:
     return rearrange(weighted, "k n z -> n (k z)")
 
 
-def align(stacked: Tensor, weights: Tensor) -> Tensor:
+def align(stacked: Tensor, weights: Weights | Tensor) -> Tensor:
     """L, for which the coordinates G = U·L minimise eq. 2 with zero mean and unit covariance.
 
     Its columns solve Uᵀ(I − W)ᵀ(I − W)U v = λ UᵀU v, by ascending λ and without the constant solution. UᵀU is

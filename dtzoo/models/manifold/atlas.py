@@ -14,6 +14,7 @@ from dtzoo.ops.pixels import energies, mean_and_mixtures
 
 _BLUR = 0.1  # In steps. Finer detail of the coordinates is not decoded, or noise in it would be amplified.
 _MAX_GAIN = 2
+_NEGLIGIBLE = 1e-30
 
 
 class Atlas(Basis):
@@ -26,6 +27,7 @@ class Atlas(Basis):
         inverses: The affine maps `(K, n + 1, q)` from g back to z.
         centres, whiteners, log_weights: The Gaussian that each component forms in g, and its weight.
         unit: What `fit_unit` learns, or empty.
+        confined: Not empty if the mixture knows only the part of a frame that lies in the basis.
     """
 
     priors: Tensor
@@ -39,11 +41,13 @@ class Atlas(Basis):
     whiteners: Tensor
     log_weights: Tensor
     unit: Tensor
+    confined: Tensor
 
     def __init__(self) -> None:
         super().__init__()
         self.learns(*Mixture._fields)
         self.learns("alignment", "inverses", "centres", "whiteners", "log_weights", "unit")
+        self.learns_optional("confined")
 
     def fit_encoder(self, rows: Tensor, points: Tensor, mixture: Mixture, alignment: Tensor) -> None:
         """Take on a `mixture` of the principal coordinates `points` of the flattened frames `rows`."""
@@ -53,6 +57,13 @@ class Atlas(Basis):
         self.take(*mean_and_mixtures((points * reciprocal(points.square().sum(0)) @ span).T, rows))
         self.priors, means, axes, self.variances, self.noise = mixture
         self.means, self.axes, self.alignment = means @ span, axes @ span, alignment
+        self.confined = alignment.new_empty(0)
+
+    def adopt_encoder(self, mean: Tensor, basis: Tensor, mixture: Mixture, alignment: Tensor) -> None:
+        """Take on a `mixture` of the coordinates in a `basis` that holds only most of each frame."""
+        self.take(mean, basis)
+        self.priors, self.means, self.axes, self.variances, self.noise = mixture
+        self.alignment, self.confined = alignment, alignment.new_ones(1)
 
     def fit_decoder(self, coordinates: Tensor, local: Tensor, owned: Tensor, shown: Tensor) -> None:
         """Learn which component `owned` which `coordinates`, and to decode all that it may have `shown`.
@@ -63,11 +74,11 @@ class Atlas(Basis):
         n, self.unit = coordinates.shape[1], coordinates.new_empty(0)
         blur = _BLUR**2 / n * torch.eye(n, dtype=coordinates.dtype, device=coordinates.device)
 
-        centres, weighted, covariances = _moments(coordinates, shown)
-        slopes = torch.linalg.solve(covariances + blur, weighted.mT @ local)
+        centres, covariances, crossed = _moments(coordinates, shown, local)
+        slopes = torch.linalg.solve(covariances + blur, crossed)
         self.inverses = torch.cat([slopes, -centres[:, None] @ slopes], 1)
 
-        self.centres, _, covariances = _moments(coordinates, owned)
+        self.centres, covariances, _ = _moments(coordinates, owned, local)
         factors = torch.linalg.cholesky(covariances + n * blur)
         self.whiteners = torch.linalg.inv(factors).mT.contiguous()
         self.log_weights = owned.mean(0).log() - factors.diagonal(dim1=1, dim2=2).log().sum(1)
@@ -75,7 +86,7 @@ class Atlas(Basis):
     def encode(self, frames: Tensor) -> Tensor:
         """The global coordinates `(N, n)` of `frames`."""
         rows, mixture = frames.flatten(1), Mixture(*(getattr(self, name) for name in Mixture._fields))
-        points, norms = self.to_points(rows), energies(rows, self.mean)
+        points, norms = self.to_points(rows), None if len(self.confined) else energies(rows, self.mean)
         responsibilities = mixture.log_joint(points, math.prod(self.mean.shape), norms).softmax(1)
         return stack_local(mixture.local(points), responsibilities) @ self.alignment
 
@@ -108,10 +119,14 @@ class Atlas(Basis):
         return (shares.T[..., None] * points).sum(0)
 
 
-def _moments(coordinates: Tensor, responsibilities: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """For each component: the mean, the weighted deviations `(K, N, n)` from it, and the covariance."""
-    weights = (responsibilities / responsibilities.sum(0)).T
-    centres = weights @ coordinates
-    deviations = coordinates - centres[:, None]
-    weighted = weights[..., None] * deviations
-    return centres, weighted, weighted.mT @ deviations
+def _moments(coordinates: Tensor, responsibilities: Tensor, local: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """For each component: the mean of g, its covariance, and its covariance `(K, n, q)` with `local` z."""
+    shares = (responsibilities / responsibilities.sum(0)).T
+    centres, covariances, crossed = shares @ coordinates, [], []
+    for weights, centre, own in zip(shares, centres, local, strict=True):
+        members = (weights > _NEGLIGIBLE).nonzero()[:, 0]
+        deviations = coordinates[members] - centre
+        weighted = deviations.T * weights[members]
+        covariances.append(weighted @ deviations)
+        crossed.append(weighted @ own[members])
+    return centres, torch.stack(covariances), torch.stack(crossed)

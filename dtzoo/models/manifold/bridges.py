@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from dtzoo.ops.neighbors import distances_between
+from dtzoo.ops.neighbors import distances_between, landmarks
 
 _STEPS_PER_GAP = 3  # A bridge closes its gap at a third of the clip's speed, which hardly adds to a step.
 _MATCHED_FRAMES = 3  # The ends of a bridge must have been reached in the same way.
@@ -25,13 +25,14 @@ def add_bridges(points: Tensor, n_bridges: int) -> Paths:
 
     A bridge starts at a copy of frame i and goes on as y(j + s) + ρ(s)·(y(i) − y(j)). It moves as the clip
     does after frame j while the gap fades. With ρ the clip's autocorrelation, it also keeps the clip's
-    contrast, which a cross-fade would lose.
+    contrast, which a cross-fade would lose. In a long clip, i is one of evenly spaced landmarks.
     """
-    n_frames = len(points)
-    distances = distances_between(points, points)
-    ends, length = _choose_ends(distances, n_bridges)
+    n_frames, sources = len(points), landmarks(len(points), points.device)
+    distances = distances_between(points[sources], points)
+    ends, length = _choose_ends(points, sources, distances, n_bridges)
     lags = torch.arange(length, device=points.device)
-    apart = torch.stack([distances.diagonal(lag).mean() for lag in range(length)])
+    later = sources[:, None] + lags
+    apart = (distances.gather(1, later % n_frames) * (later < n_frames)).sum(0) / (later < n_frames).sum(0)
     correlation = (1 - apart / distances.mean().clamp_min(1e-300)).clamp_min(0).cummin(0).values
     fade = correlation * torch.cos(lags.to(points) * math.pi / (2 * length))
 
@@ -45,23 +46,30 @@ def add_bridges(points: Tensor, n_bridges: int) -> Paths:
     return Paths(torch.cat(parts), predecessors, successors)
 
 
-def _choose_ends(distances: Tensor, n_bridges: int) -> tuple[list[tuple[int, int]], int]:
-    """The frames (i, j) that each bridge joins, the dead end's first, and the length of a bridge."""
-    n_frames = len(distances)
-    times = torch.arange(n_frames, device=distances.device)
-    earlier = [(times - lag).clamp_min(0) for lag in range(_MATCHED_FRAMES)]
-    costs = sum((distances[past][:, past] for past in earlier[1:]), distances)
+def _choose_ends(
+    points: Tensor, sources: Tensor, distances: Tensor, n_bridges: int
+) -> tuple[list[tuple[int, int]], int]:
+    """The frames (i, j) that each bridge joins, the dead end's first, and the length of a bridge.
+
+    `distances` are from the frames with the numbers `sources`, which end with the last, to all `points`.
+    """
+    n_frames, costs = len(points), distances.clone()
+    times = torch.arange(n_frames, device=points.device)
+    for lag in range(1, _MATCHED_FRAMES):
+        earlier = distances_between(points[(sources - lag).clamp_min(0)], points)
+        costs += earlier[:, (times - lag).clamp_min(0)]
     # Going back by half the clip or more rules out a short cycle.
     target = int(costs[-1, : n_frames // 2].argmin())
     ends, widest = [(n_frames - 1, target)], float(costs[-1, target])
-    gap = float(distances[-1, target] / distances.diagonal(1).mean().clamp_min(1e-300)) ** 0.5
+    step = points.diff(dim=0).square().sum(1).mean()
+    gap = float(distances[-1, target] / step.clamp_min(1e-300)) ** 0.5
     length = min(math.ceil(_STEPS_PER_GAP * gap) + 2, max(n_frames // 4, 2))
 
-    costs[((times[:, None] - times).abs() < n_frames / 3) | (times >= n_frames - length)] = torch.inf
+    costs[((sources[:, None] - times).abs() < n_frames / 3) | (times >= n_frames - length)] = torch.inf
     while len(ends) < n_bridges:
-        costs[(times - ends[-1][0]).abs() < n_frames / (2 * n_bridges)] = torch.inf
-        source, target = divmod(int(costs.argmin()), n_frames)
-        if costs[source, target] > widest:
+        costs[(sources - ends[-1][0]).abs() < n_frames / (2 * n_bridges)] = torch.inf
+        row, target = divmod(int(costs.argmin()), n_frames)
+        if costs[row, target] > widest:
             break
-        ends.append((source, target))
+        ends.append((int(sources[row]), target))
     return ends, length

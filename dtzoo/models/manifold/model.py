@@ -10,7 +10,6 @@ from dtzoo.base.checks import Count, NonNegative, Positive, Share, checked
 from dtzoo.base.frames import Frames
 from dtzoo.modeling.bounds import Bounds
 from dtzoo.modeling.diagnostics import Curves, Diagnostic
-from dtzoo.modeling.frame_bank import MAX_FRAMES
 from dtzoo.modeling.host import on_host
 from dtzoo.modeling.model import Model
 from dtzoo.modeling.monitor import Monitor
@@ -21,12 +20,14 @@ from dtzoo.models.manifold.bridges import Paths, add_bridges
 from dtzoo.models.manifold.mixture import Mixture, cluster, fit_mixture, maximise, weighted_pca
 from dtzoo.models.manifold.traversal import Position, Rules, Traversal
 from dtzoo.ops.noise import seeded, uniform
-from dtzoo.ops.pca import order_for_energy, pca, reciprocal, spectrum
+from dtzoo.ops.pca import ALL_PAIRS, Components, order_for_energy, pca, reciprocal, spectrum
 from dtzoo.ops.pixels import gram, gram_precision
 
 _FRAMES_PER_COMPONENT = 50  # The paper has up to three components for 120 to 150 frames.
 _MAX_COMPONENTS = 16
+_MAX_SHARING = 8  # Components of a long video. More cost far more to align, and look no better.
 _MAX_AXES = 64
+_SHARED_AXES = 192  # The principal components within which a long clip's mixture is fitted.
 _MAX_BASIS_VALUES = 2**28  # 1 GiB of float32.
 _COMPACT_SHARE = 0.6  # Basis images for each frame of the clip. The rest is room for the coordinates.
 _VIDEO_ENERGY, _SERIES_ENERGY = 0.98, 0.999
@@ -52,7 +53,8 @@ class Manifold(Model[State]):
     are in units of the clip's RMS step in the global coordinates.
 
     Args:
-        n_components: The PPCA models in the mixture. By default one for every 50 frames.
+        n_components: The PPCA models in the mixture. By default one for every 50 frames, and at most 16,
+            or 8 for a video of over 512 frames.
         n_local: The dimension of each. By default enough for `energy`, and at most 64.
         n_states: The dimension of the global coordinates g. By default, enough to lose a tenth as much.
         energy: The share of a component's variance that the automatic `n_local` keeps. By default 0.98 for
@@ -83,7 +85,6 @@ class Manifold(Model[State]):
     """
 
     min_frames = 4
-    max_frames = MAX_FRAMES
 
     log_likelihoods: Tensor
     fade_weights: Tensor
@@ -153,7 +154,8 @@ class Manifold(Model[State]):
 
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         rows, n_values = clip.flatten(1), clip[0].numel()
-        points = _principal_coordinates(rows)
+        shared = self._shared_space(rows) if len(rows) > ALL_PAIRS else None
+        points = shared.states if shared else _principal_coordinates(rows)
         paths = add_bridges(points, self.n_bridges)
         mixture, owned, shown = self._fit_mixture(paths, len(clip), monitor)
 
@@ -168,7 +170,10 @@ class Manifold(Model[State]):
         alignment = alignment * reciprocal(_rms((stacked[: len(clip)] @ alignment).diff(dim=0)))
 
         coordinates = stacked @ alignment
-        self.atlas.fit_encoder(rows, points, mixture, alignment)
+        if shared:
+            self.atlas.adopt_encoder(shared.mean, shared.basis, mixture, alignment)
+        else:
+            self.atlas.fit_encoder(rows, points, mixture, alignment)
         self.atlas.fit_decoder(coordinates, local, owned, shown)
         self.traversal.fit(coordinates, paths.predecessors, paths.successors)
         self.traversal.fit_branching(len(clip), self.branching if self.is_video else 0)
@@ -178,10 +183,18 @@ class Manifold(Model[State]):
         if self.compact and self.is_video:
             self.atlas.pack()
 
+    def _shared_space(self, rows: Tensor) -> Components:
+        """The leading principal components of a long clip. They cost no more for each frame as it grows."""
+        size = min(max(_SHARED_AXES, self.n_local or 0), max(_MAX_BASIS_VALUES // rows.shape[1], 1))
+        if self.compact and self.is_video and self.energy is None and self.n_local is None:
+            size = min(size, int(_COMPACT_SHARE * len(rows)))
+        return pca(rows, lambda values: min(max(int(values.count_nonzero()), 1), size))
+
     def _fit_mixture(self, paths: Paths, n_frames: int, monitor: Monitor) -> tuple[Mixture, Tensor, Tensor]:
         """The mixture, its responsibilities, and those extended to the frames in which each fades out."""
         points, n_values = paths.points, math.prod(self.frame_shape)
-        wanted = self.n_components or min(math.ceil(n_frames / _FRAMES_PER_COMPONENT), _MAX_COMPONENTS)
+        most = _MAX_SHARING if self.is_video and n_frames > ALL_PAIRS else _MAX_COMPONENTS
+        wanted = self.n_components or min(math.ceil(n_frames / _FRAMES_PER_COMPONENT), most)
         clusters = cluster(points, min(wanted, n_frames))
         n_axes = min(self.n_local or self._choose_axes(points, clusters, n_frames), points.shape[1])
         mixture, owned, self.log_likelihoods = fit_mixture(
@@ -203,6 +216,8 @@ class Manifold(Model[State]):
         affordable = _MAX_BASIS_VALUES // (math.prod(self.frame_shape) * clusters.shape[1]) - 1
         if self.compact and self.is_video and self.energy is None:
             affordable = min(affordable, int(_COMPACT_SHARE * n_frames) // clusters.shape[1] - 1)
+        if n_frames > ALL_PAIRS:  # The components share their images.
+            affordable = _MAX_AXES
         return max(min(order_for_energy(variances.sqrt(), self._energy), _MAX_AXES, affordable), 1)
 
     @property

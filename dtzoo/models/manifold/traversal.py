@@ -8,7 +8,15 @@ import torch
 from torch import Tensor
 
 from dtzoo.modeling.learned import Learned
-from dtzoo.ops.neighbors import distances_between, nearest, passages, recurrence, smallest
+from dtzoo.ops.neighbors import (
+    distances_between,
+    landmarks,
+    nearest,
+    nearest_others,
+    passages,
+    recurrence,
+    smallest,
+)
 from dtzoo.ops.noise import categorical, normal
 
 _TINY = 1e-10  # Squared distances below this, in steps, are ties.
@@ -78,16 +86,16 @@ class Traversal(Learned):
             (examples - examples[others]).norm(dim=1) for others in (predecessors, successors)
         )
         self.paces = arriving.maximum(leaving).clamp(_SLOWEST if self.rules.paced else 1, 1)
-        own = torch.eye(len(examples), dtype=torch.bool, device=examples.device)
-        distances = (distances_between(examples, examples) + 1).masked_fill_(own, 0)
-        self.neighbours = smallest(distances, self.rules.n_neighbors)[1]
+        own, count = torch.arange(len(examples), device=examples.device), self.rules.n_neighbors
+        self.neighbours = torch.cat([own[:, None], nearest_others(examples, count)[1][:, : count - 1]], 1)
 
     def fit_branching(self, n_frames: int, share: float) -> None:
         """Take the scales of a branch from the first `n_frames` examples, which are the clip's."""
         clip = self.examples[:n_frames]
         self.leeway = self.memory = self.n_frames = clip.new_empty(0)
         if share:
-            gaps = recurrence(distances_between(clip, clip), torch.arange(n_frames, device=clip.device))
+            some = landmarks(n_frames, clip.device)
+            gaps = recurrence(distances_between(clip[some], clip), some)
             self.leeway, self.n_frames = share * gaps.quantile(0.25).sqrt(), clip.new_tensor(n_frames)
             # An offset that fades as the clip's own shapes do leaves the contrast as it is.
             autocorrelation = 1 - clip.diff(dim=0).square().mean() / (2 * clip.var(0).mean() + _TINY)
