@@ -1,7 +1,8 @@
 """The peak private memory of the commands on a minute of 1080p and on ten seconds of 4K.
 
 Private memory is what the system cannot take back: all that the process holds, less the pages of files. The
-clips are a generated handheld shot, enlarged and given grain. The run needs about 40 GB of disk.
+clips are a generated handheld shot, enlarged and given grain. Steadying takes minutes, so only `loop` does it.
+The run needs about 40 GB of disk.
 """
 
 import argparse
@@ -26,9 +27,9 @@ FPS = 30
 CLIPS = {"1080p": (60 * FPS, (1080, 1920)), "4K": (10 * FPS, (2160, 3840))}
 COMMANDS = {
     "loop": "loop {clip} -o out.mp4",
-    "train quilt": "train model=quilt data.path={clip} checkpoint=out.safetensors",
+    "train quilt": "train model=quilt data.path={clip} data.steady=false checkpoint=out.safetensors",
     "synthesize quilt": "synthesize checkpoint=out.safetensors frames=150 output=out.mp4",
-    "train lds": "train model=lds data.path={clip} checkpoint=out.safetensors",
+    "train lds": "train model=lds data.path={clip} data.steady=false checkpoint=out.safetensors",
     "synthesize lds": "synthesize checkpoint=out.safetensors frames=150 output=out.mp4",
 }
 
@@ -42,13 +43,13 @@ def shot(n_frames: int, size: tuple[int, int]) -> Iterator[Tensor]:
 
 
 def peak_private_bytes(arguments: list[str], folder: Path) -> int:
-    """Sampled every 10 ms."""
+    """Sampled every 20 ms."""
     command, peak = psutil.Popen([sys.executable, "-m", "dtzoo", *arguments], cwd=folder), 0
     while command.poll() is None:
         with suppress(psutil.Error):
             memory = command.memory_info()
             peak = max(peak, memory.rss - memory.shared)
-        time.sleep(0.01)
+        time.sleep(0.02)
     if command.returncode:
         raise subprocess.CalledProcessError(command.returncode, arguments)
     return peak
