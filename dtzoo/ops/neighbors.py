@@ -12,7 +12,7 @@ from dtzoo.ops.pca import ALL_PAIRS
 
 _BLOCK = 2**24  # Distances held at once.
 _INDEX_MASK = 2**9 - 1
-_TREES, _LEAF = 4, 256
+_TREES, _LEAF = 4, 128
 _PASSAGE = 3  # Frames on each side.
 
 

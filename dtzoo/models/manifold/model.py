@@ -19,6 +19,7 @@ from dtzoo.models.manifold.atlas import Atlas
 from dtzoo.models.manifold.bridges import Paths, add_bridges
 from dtzoo.models.manifold.mixture import Mixture, cluster, fit_mixture, maximise, weighted_pca
 from dtzoo.models.manifold.traversal import Position, Rules, Traversal
+from dtzoo.ops.neighbors import landmarks
 from dtzoo.ops.noise import seeded, uniform
 from dtzoo.ops.pca import ALL_PAIRS, Components, order_for_energy, pca, reciprocal, spectrum
 from dtzoo.ops.pixels import gram, gram_precision
@@ -26,8 +27,9 @@ from dtzoo.ops.pixels import gram, gram_precision
 _FRAMES_PER_COMPONENT = 50  # The paper has up to three components for 120 to 150 frames.
 _MAX_COMPONENTS = 16
 _MAX_SHARING = 8  # Components of a long video. More cost far more to align, and look no better.
+_SAMPLE = 256  # Points for each component, from which a long clip's mixture and alignment are learned.
 _MAX_AXES = 64
-_SHARED_AXES = 192  # The principal components within which a long clip's mixture is fitted.
+_SHARED_AXES = 160  # The principal components within which a long clip's mixture is fitted.
 _MAX_BASIS_VALUES = 2**28  # 1 GiB of float32.
 _COMPACT_SHARE = 0.6  # Basis images for each frame of the clip. The rest is room for the coordinates.
 _VIDEO_ENERGY, _SERIES_ENERGY = 0.98, 0.999
@@ -157,16 +159,12 @@ class Manifold(Model[State]):
         shared = self._shared_space(rows) if len(rows) > ALL_PAIRS else None
         points = shared.states if shared else _principal_coordinates(rows)
         paths = add_bridges(points, self.n_bridges)
-        mixture, owned, shown = self._fit_mixture(paths, len(clip), monitor)
+        some = self._sample(paths.points)
+        mixture, owned, shown = self._fit_mixture(paths, some, len(clip), monitor)
 
         local = mixture.local(paths.points)
         stacked = stack_local(local, mixture.log_joint(paths.points, n_values).softmax(1))
-        alignment = align(stacked, lle_weights(paths.points, self.traversal.rules.n_neighbors))
-        share = 1 - _ALIGNMENT_LOSS * (1 - self._energy)
-        n_states = self.n_states or enough_coordinates(stacked @ alignment, paths.points, share)
-        alignment = alignment[:, :n_states]
-        if self.isometric:
-            alignment = alignment @ frame_metric(stacked @ alignment, paths.points)
+        alignment = self._align(stacked[some], paths.points[some])
         alignment = alignment * reciprocal(_rms((stacked[: len(clip)] @ alignment).diff(dim=0)))
 
         coordinates = stacked @ alignment
@@ -178,7 +176,7 @@ class Manifold(Model[State]):
         self.traversal.fit(coordinates, paths.predecessors, paths.successors)
         self.traversal.fit_branching(len(clip), self.branching if self.is_video else 0)
         if self.branching and self.is_video and self.isometric:
-            self.atlas.fit_unit(coordinates[: len(clip)])
+            self.atlas.fit_unit(coordinates[landmarks(len(clip), clip.device)])
         self.bounds.fit(clip, self.bounded)
         if self.compact and self.is_video:
             self.atlas.pack()
@@ -190,16 +188,27 @@ class Manifold(Model[State]):
             size = min(size, int(_COMPACT_SHARE * len(rows)))
         return pca(rows, lambda values: min(max(int(values.count_nonzero()), 1), size))
 
-    def _fit_mixture(self, paths: Paths, n_frames: int, monitor: Monitor) -> tuple[Mixture, Tensor, Tensor]:
+    def _sample(self, points: Tensor) -> Tensor | slice:
+        """All the points, or some of very many. Evenly spaced ones might all be at one phase of a cycle."""
+        size = _SAMPLE * max(self.n_components or 0, _MAX_SHARING)
+        if len(points) <= size:
+            return slice(None)
+        return torch.randperm(len(points), generator=seeded(0))[:size].sort().values.to(points.device)
+
+    def _fit_mixture(
+        self, paths: Paths, some: Tensor | slice, n_frames: int, monitor: Monitor
+    ) -> tuple[Mixture, Tensor, Tensor]:
         """The mixture, its responsibilities, and those extended to the frames in which each fades out."""
         points, n_values = paths.points, math.prod(self.frame_shape)
         most = _MAX_SHARING if self.is_video and n_frames > ALL_PAIRS else _MAX_COMPONENTS
         wanted = self.n_components or min(math.ceil(n_frames / _FRAMES_PER_COMPONENT), most)
-        clusters = cluster(points, min(wanted, n_frames))
-        n_axes = min(self.n_local or self._choose_axes(points, clusters, n_frames), points.shape[1])
+        clusters = cluster(points[some], min(wanted, n_frames))
+        n_axes = min(self.n_local or self._choose_axes(points[some], clusters, n_frames), points.shape[1])
         mixture, owned, self.log_likelihoods = fit_mixture(
-            points, clusters, n_axes, n_values, self.iterations, monitor
+            points[some], clusters, n_axes, n_values, self.iterations, monitor
         )
+        if isinstance(some, Tensor):  # The sample keeps its responsibilities, so that no component is empty.
+            owned = mixture.log_joint(points, n_values).softmax(1).index_copy_(0, some, owned)
 
         needed = _choose_fade(mixture, points[:n_frames], owned[:n_frames], n_values)
         fade = self.fade or (needed if self.is_video and not self.branching else max(needed, _LEAST_FADE))
@@ -209,7 +218,16 @@ class Manifold(Model[State]):
             arrived = torch.zeros_like(owned).index_add_(0, paths.successors, lingering).clamp_max(1)
             lingering = (arrived.maximum(lingering[paths.predecessors]) - 1 / fade).clamp_min(0)
             shown = shown.maximum(lingering)
-        return maximise(points, shown, n_axes, n_values) if fade > 1 else mixture, owned, shown
+        if fade > 1 or isinstance(some, Tensor):
+            mixture = maximise(points, shown, n_axes, n_values)
+        return mixture, owned, shown
+
+    def _align(self, stacked: Tensor, points: Tensor) -> Tensor:
+        """L, with as many columns as there are to be global coordinates."""
+        alignment = align(stacked, lle_weights(points, self.traversal.rules.n_neighbors))
+        share = 1 - _ALIGNMENT_LOSS * (1 - self._energy)
+        alignment = alignment[:, : self.n_states or enough_coordinates(stacked @ alignment, points, share)]
+        return alignment @ frame_metric(stacked @ alignment, points) if self.isometric else alignment
 
     def _choose_axes(self, points: Tensor, clusters: Tensor, n_frames: int) -> int:
         variances = torch.stack([weighted_pca(points, members, 1)[2] for members in clusters.T])
