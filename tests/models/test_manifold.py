@@ -245,3 +245,10 @@ def test_shows_its_trajectory_and_the_course_of_em(device):
     shown = model.diagnostics(clip)
     assert torch.equal(shown["trajectory"].lines["clip"], model.encode(clip)[:, :2])
     assert (shown["likelihood"].lines["mixture"].diff() > -1e-6).all()
+
+
+def test_a_rare_stretch_of_a_sampled_clip_is_reconstructed(device):
+    clip = changing_waves(3000, side=16)
+    clip[2900:] = clip[2900:].mT.clone()
+    rare = clip[2920:]
+    assert psnr(Manifold().to(device).fit(clip).reconstruct(rare).cpu(), rare) > 30
