@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 import torch
+import torch.nn.functional as F
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -14,12 +15,12 @@ from skimage.filters import gabor_kernel
 import dtzoo
 from benchmarks.measure import generated_clip
 from benchmarks.papers.movetons import against_truth, changes, count_spots, flow, match
-from benchmarks.speed.movetons import plain_pursuit
 from dtzoo.base.errors import DataError, OptionError
 from dtzoo.models.movetons import Movetons
 from dtzoo.models.movetons.background import Foreground, learn_background
 from dtzoo.models.movetons.cables import NONE, Links
-from dtzoo.models.movetons.dictionary import BAR, BLOB, EDGE, SCALES, Bases, atoms, reconstruct
+from dtzoo.models.movetons.canvas import reconstruct
+from dtzoo.models.movetons.dictionary import BAR, BLOB, EDGE, SCALES, SUPPORT, Bases, atoms
 from dtzoo.models.movetons.dynamics import Dynamics, Posterior
 from dtzoo.models.movetons.grouping import Elements, group
 from dtzoo.models.movetons.moves import Chain, candidate_pairs
@@ -31,7 +32,6 @@ from dtzoo.ops.noise import seeded
 from dtzoo.samples import water
 from dtzoo.samples.particles import birds_scene, snow_scene
 
-CPU = torch.device("cpu")
 SNOW = snow_scene(48, (96, 128))
 
 
@@ -70,14 +70,14 @@ def guessed(elements, count, size):
 
 
 def test_the_dictionary_is_200_distinct_laplacians_and_gabors():
-    banks = [atoms(scale, CPU).images.flatten(1) for scale in SCALES]
+    banks = [atoms(scale).images.flatten(1) for scale in SCALES]
     assert sum(map(len, banks)) == 200
     for bank in banks:
         torch.testing.assert_close(bank.norm(dim=1), torch.ones(25))
         assert (bank @ bank.T).triu(1).max() < 0.9999
 
     scale = SCALES[5]
-    images = atoms(scale, CPU).images.numpy()
+    images = atoms(scale).images.numpy()
     middle, impulse = images.shape[1] // 2, np.zeros(images.shape[1:])
     impulse[middle, middle] = 1
     assert cosine(images[0], -ndimage.gaussian_laplace(impulse, 1.6 * scale)) > 0.999
@@ -111,6 +111,24 @@ def test_bases_and_residual_add_up_to_the_frames(seed, temperature, width):
     bases, residual = pursuit(frames, temperature, seeded(seed))
     torch.testing.assert_close(reconstruct(bases, 2, (24, width)) + residual, frames, atol=5e-3, rtol=0)
     assert residual.norm() <= frames.norm()
+
+
+def plain_pursuit(image, n_bases):
+    """The residual of a grey `(H, W)` image, with all 200 correlations recomputed by FFT after each pick."""
+    radius = math.ceil(SUPPORT * SCALES[-1])
+    banks = [atoms(scale).images for scale in SCALES]
+    bank = torch.cat([F.pad(images, (radius - images.shape[-1] // 2,) * 4) for images in banks])
+    (height, width), side = image.shape, 2 * radius + 1
+    size = [-(-(length + 2 * radius) // 16) * 16 for length in image.shape]
+    spectra, residual = torch.fft.rfft2(bank, size).conj().resolve_conj(), image
+    for _ in range(n_bases):
+        padded = F.pad(residual, (radius,) * 4)
+        correlations = torch.fft.irfft2(torch.fft.rfft2(padded, size) * spectra, size)[:, :height, :width]
+        atom = int(correlations.abs().amax((1, 2)).argmax())
+        y, x = divmod(int(correlations[atom].abs().argmax()), width)
+        padded[y : y + side, x : x + side] -= correlations[atom, y, x] * bank[atom]
+        residual = padded[radius:-radius, radius:-radius]
+    return residual
 
 
 def test_batched_pursuit_leaves_as_little_as_plain_pursuit():
@@ -165,7 +183,7 @@ def test_the_moves_sample_the_enumerated_posterior():
 
     pairs = torch.stack([own[:, [0, 0, 1, 1]].flatten(), own[:, [2, 3, 2, 3]].flatten()])
     chain, seen = Chain(posterior, blank(), pairs, 1.0, seeded(0)), collections.Counter()
-    for sweep in range(30):
+    for sweep in range(100):
         chain.sweep()
         seen.update(map(tuple, states(chain.links)) if sweep >= 20 else ())
     assert len(exact) == 34

@@ -29,13 +29,17 @@ class Links(NamedTuple):
         source = (self.after != NONE).nonzero()[:, 0]
         return source, self.after[source]
 
+    def differ_from(self, other: "Links") -> Tensor:
+        """Which movetons have another row there."""
+        return (self.before != other.before) | (self.after != other.after) | (self.active != other.active)
+
     def heads(self) -> Tensor:
         """The first moveton of each one's cable."""
         head = torch.where(
             self.before == NONE, torch.arange(len(self.before), device=self.before.device), self.before
         )
-        while not torch.equal(head[head], head):
-            head = head[head]
+        while not torch.equal(further := head.take(head), head):
+            head = further
         return head
 
 
@@ -115,9 +119,6 @@ class Tracks(NamedTuple):
     def steps(self) -> Tensor:
         """Every displacement `(M, 2)` from one frame to the next."""
         return self.position.diff(dim=0)[self.cable.diff() == 0]
-
-    def to(self, device: torch.device | str) -> "Tracks":
-        return Tracks(*(column.to(device) for column in self))
 
 
 def expand(counts: Tensor) -> tuple[Tensor, Tensor]:

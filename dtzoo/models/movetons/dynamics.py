@@ -21,6 +21,7 @@ _MAP_CELL = 4
 _STRETCH = 5  # Frames of a cable to which a parabola is fitted.
 _FEW_STRETCHES = 30
 _MOST_DRAG = 0.2
+_BATCH = 2**15
 
 
 class Regression(Learned):
@@ -51,14 +52,21 @@ class Regression(Learned):
             variance = (squares + prior / 10) / (trust.sum() + 1 / 10)
             self.spread = variance.sqrt().clamp_min(least)
 
+    @property
+    def log_peak(self) -> Tensor:
+        """The log density of no error."""
+        size = len(self.spread)
+        constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
+        return constant - size / 2 * math.log(_FREEDOM * math.pi) - self.spread.log().sum()
+
     def log_density(self, errors: Tensor) -> Tensor:
         """Of `errors` `(D, ...)`."""
-        size = len(errors)
-        constant = math.lgamma((_FREEDOM + size) / 2) - math.lgamma(_FREEDOM / 2)
-        constant -= size / 2 * math.log(_FREEDOM * math.pi)
-        squares = (errors / self.spread.view(-1, *[1] * (errors.ndim - 1))).square_().sum(0)
-        tail = (squares / _FREEDOM + 1).log_() * (-(_FREEDOM + size) / 2)
-        return tail + (constant - self.spread.log().sum())
+        return _log_tail(errors / self.spread.view(-1, *[1] * (errors.ndim - 1))).add_(self.log_peak)
+
+
+def _log_tail(errors: Tensor) -> Tensor:
+    """Student's log density less that of its peak. It overwrites the `errors` `(D, ...)`, in spreads."""
+    return errors.square_().sum(0).div_(_FREEDOM).add_(1).log_().mul_(-(_FREEDOM + len(errors)) / 2)
 
 
 class Dynamics(Learned):
@@ -187,70 +195,89 @@ class Posterior:
         noise: float,
         states: tuple[Tensor, Tensor] | None = None,
     ) -> None:
-        self.dynamics, self.frame, self.n_frames, self.states = dynamics, elements.frame, n_frames, states
+        self.dynamics, self.frame, self.n_frames = dynamics, elements.frame, n_frames
+        self.state, self.lift = states or (torch.zeros_like(self.frame), torch.zeros(1, 1))
         self.noise, self.evidence = noise, elements.energy / (2 * noise)
         self.columns = self.describe(elements)
+        vanish, stay = dynamics.hidden
+        span = torch.arange(n_frames + 1.0)
+        gap = (vanish * (1 - stay)).log() + (span - 2) * stay.log() - 2 * span.log()
+        self.log_span = torch.where(span > 1, gap, (1 - vanish).log())  # Of a link over that many frames.
 
     def describe(self, elements: Elements) -> Tensor:
-        """`(10, N)`: position (2), look (3), first step (2), log chances of birth, death and survival."""
+        """`(11, N)`: frame, position (2), look (3), first step (2), log chances of birth, death, survival."""
         dynamics, position, look = self.dynamics, elements.position, elements.look
         birth = torch.where(elements.frame == 0, dynamics.crowd, look_up(dynamics.births, position)).log()
         birth += dynamics.look.log_density((look - dynamics.look.weights).T)
         hazard = look_up(dynamics.hazard, position)
         death = hazard.log() * (elements.frame < self.n_frames - 1)
         rest = torch.stack([birth, death, (1 - hazard).log()])
-        return torch.cat([position.T, look.T, dynamics.expected_step(look).T, rest])
+        return torch.cat([elements.frame[None], position.T, look.T, dynamics.expected_step(look).T, rest])
 
     @property
     def position(self) -> Tensor:
-        return self.columns[:2].T
+        return self.columns[1:3].T
 
     @property
     def expected_step(self) -> Tensor:
-        return self.columns[5:7].T
+        return self.columns[6:8].T
 
     def prior(self, before: Tensor, own: Tensor, after: Tensor) -> Tensor:
         """The terms of log p(W; Γ) for the movetons `own` with these neighbours. The indices broadcast."""
-        dynamics, now = self.dynamics, self._traits(own)
+        first, later, now = self.dynamics.first_step, self.dynamics.next_step, self._traits(own)
         step, link = self._link(own, now, after)
-        last_step = (now[:2] - self._traits(before, 2)) / (self.frame[own] - self.frame[before]).clamp_min(1)
-        weights = dynamics.next_step.weights.view(3, 2, *[1] * own.ndim)
-        expected = last_step[0] * weights[0] + last_step[1] * weights[1] + weights[2]
-        birth, death = now[7:9]
-        starting = torch.where(after == NONE, death, link + dynamics.first_step.log_density(step - now[5:7]))
-        going_on = torch.where(after == NONE, death, link + dynamics.next_step.log_density(step - expected))
-        return torch.where(before == NONE, birth + starting, going_on)
+        past, axes = now[:3] - self._traits(before, 3), [1] * own.ndim
+        last_step, weights = past[1:] / past[0].clamp_min(1), later.weights.view(3, 2, *axes)
+        # Blends by 0 or 1 choose between the cases, in far less time than `where`.
+        newborn, dying = (before == NONE).float(), (after == NONE).float()
+        expected = (last_step[0] * weights[0] + last_step[1] * weights[1] + weights[2]).lerp_(
+            now[6:8], newborn
+        )
+        spread = later.spread.view(2, *axes).lerp(first.spread.view(2, *axes), newborn)
+        going_on = _log_tail((step - expected).div_(spread)).add_(link)
+        going_on += later.log_peak.lerp(first.log_peak, newborn)
+        birth, death = now[8:10]
+        return going_on.lerp_(death, dying).addcmul_(birth, newborn)
 
     def first_link(self, own: Tensor, after: Tensor) -> Tensor:
         """The log probability that newborn movetons `own` go on to be `after`."""
         now = self._traits(own)
         step, link = self._link(own, now, after)
-        return link + self.dynamics.first_step.log_density(step - now[5:7])
+        return link + self.dynamics.first_step.log_density(step - now[6:8])
+
+    def best_join(self) -> Tensor:
+        """What each moveton would gain by an exact step to its like, instead of a death and a birth."""
+        birth, death, survival = self.columns[8:]
+        return (
+            survival - death - birth + self.dynamics.look_change.log_peak + self.dynamics.next_step.log_peak
+        )
 
     def terms(self, own: Tensor, links: Links) -> Tensor:
         """The whole terms of the movetons `own`, if their rows of the links were `links`."""
-        return (self.prior(links.before, own, links.after) + self.evidence[own]) * links.active
+        return (self.prior(links.before, own, links.after) + self.evidence.take(own)) * links.active
+
+    def priors(self, links: Links) -> Tensor:
+        """The `prior` of every moveton, in use or not."""
+        columns = (links.before, torch.arange(len(self.frame)), links.after)
+        return torch.cat(
+            [self.prior(*some) for some in zip(*(c.split(_BATCH) for c in columns), strict=True)]
+        )
 
     def log_prior(self, links: Links) -> float:
-        own = links.active.nonzero()[:, 0]
-        return float(self.prior(links.before[own], own, links.after[own]).double().sum())
+        return float(self.priors(links)[links.active].double().sum())
 
     def _link(self, own: Tensor, now: Tensor, after: Tensor) -> tuple[Tensor, Tensor]:
         """The step to `after`, and the log probability of all else about that link."""
-        dynamics, future = self.dynamics, self._traits(after, 5)
-        span = (self.frame[after] - self.frame[own]).clamp_min(1).float()
-        link = now[9] + dynamics.look_change.log_density(future[2:] - now[2:5])
-        vanish, stay = dynamics.hidden
-        gap = (vanish * (1 - stay)).log() + (span - 2) * stay.log() - 2 * span.log()
-        link += torch.where(span > 1, gap, (1 - vanish).log())
-        if self.states:
-            state, lift = self.states
-            link += lift[state[own], state[after]]
-        return (future[:2] - now[:2]) / span, link
+        change = self._traits(after, 6) - now[:6]
+        span = change[0].clamp_min(1)
+        link = self.dynamics.look_change.log_density(change[3:]).add_(now[10])
+        link += self.log_span.take(span.long())
+        link += self.lift.take(self.state.take(own) * len(self.lift) + self.state.take(after))
+        return change[1:3] / span, link
 
     def _traits(self, index: Tensor, count: int | None = None) -> Tensor:
-        flat = index.clamp_min(0).flatten()
-        return torch.stack([column.index_select(0, flat) for column in self.columns[:count]]).unflatten(
+        columns = self.columns[:count]
+        return columns.gather(1, index.clamp_min(0).view(1, -1).expand(len(columns), -1)).unflatten(
             1, index.shape
         )
 

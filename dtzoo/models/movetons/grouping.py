@@ -118,7 +118,8 @@ def neighbours(
         return torch.cat([frame.cpu().double()[:, None] * _FRAME_GAP, position.cpu().double()], 1)
 
     tree = KDTree(stacked(frame, position).numpy(), balanced_tree=False)
-    _, found = tree.query(stacked(at_frame, at).numpy(), range(1, k + 1), distance_upper_bound=within)
+    queries, workers = stacked(at_frame, at).numpy(), torch.get_num_threads()
+    _, found = tree.query(queries, range(1, k + 1), distance_upper_bound=within, workers=workers)
     index = torch.from_numpy(found).to(frame.device)
     return index.masked_fill(index == len(frame), -1)
 

@@ -1,4 +1,8 @@
-"""The learning loop of section 4: sample the cables, then update the dynamics and the templates."""
+"""The learning loop of section 4: sample the cables, then update the dynamics and the templates.
+
+Pixels stay on the model's device. Bases, movetons and cables are tables that take many small, dependent
+steps, so they are on the host, and so are the `Dynamics` and `Templates` that are given here.
+"""
 
 from dataclasses import dataclass
 
@@ -8,17 +12,17 @@ from torch import Tensor
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Links, Tracks
-from dtzoo.models.movetons.dictionary import Bases, Canvas
+from dtzoo.models.movetons.dictionary import Bases
 from dtzoo.models.movetons.dynamics import Dynamics, Posterior
 from dtzoo.models.movetons.grouping import Elements, group
 from dtzoo.models.movetons.moves import Chain, Diffusion, candidate_pairs
 from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.residual import Residual
 from dtzoo.models.movetons.templates import Members, Templates
 from dtzoo.models.movetons.tracking import link, track_coarse_to_fine
 from dtzoo.ops.noise import seeded
 
 _LEAST_NOISE = (1 / 255) ** 2
-_SWEEPS = 2
 _DIFFUSIONS = 3
 
 
@@ -29,6 +33,7 @@ class Coding:
     foreground: Foreground
     bases: Bases
     owner: Tensor
+    residual: Residual
     noise: float
 
 
@@ -42,24 +47,26 @@ def encode(
     widest: float | None = None,
 ) -> Coding:
     """Pursue and group, from the first frame until the last or until there are `max_bases`."""
-    owners: list[Tensor] = []
-    found, squares, n_movetons, n_frames = [], 0.0, 0, 0
+    found, owners, residual = [], [], Residual(foreground)
+    squares, n_movetons, n_frames = 0.0, 0, 0
     for start in monitor.track("pursuit", foreground.starts):
-        if sum(map(len, owners)) >= max_bases and n_frames > 2:
+        if residual.n_bases >= max_bases and n_frames > 2:
             continue
         frames = foreground.block(start)
-        bases, residual = pursuit(frames, temperature, generator)
-        owners.append(group(bases, frames, foreground.polarity, widest) + n_movetons)
-        found.append(bases._replace(frame=bases.frame + start))
-        n_movetons += len(owners[-1].unique())
-        n_frames, squares = start + len(frames), squares + float(residual.square().sum())
+        bases, rest = pursuit(frames, temperature, generator)
+        owner = group(bases, frames, foreground.polarity, widest).cpu()
+        found.append(bases._replace(frame=bases.frame + start).to("cpu"))
+        owners.append(owner + n_movetons)
+        residual.append(start, rest, len(owner))
+        n_movetons += int(owner.max()) + 1 if len(owner) else 0
+        n_frames, squares = start + len(frames), squares + float(rest.square().sum())
     # Channels are far from independent, so a pixel counts as one observation.
-    noise = squares / (n_frames * foreground.size[0] * foreground.size[1])
-    return Coding(foreground.first(n_frames), Bases.join(found), torch.cat(owners), max(noise, _LEAST_NOISE))
+    noise = max(squares / (n_frames * foreground.size[0] * foreground.size[1]), _LEAST_NOISE)
+    return Coding(foreground.first(n_frames), Bases.join(found), torch.cat(owners), residual, noise)
 
 
 def follow(coding: Coding, dynamics: Dynamics, templates: Templates, max_gap: int) -> Tracks:
-    """The cables of new frames under a model that is already learned, on the CPU."""
+    """The cables of new frames under a model that is already learned."""
     if not len(coding.owner):
         return Tracks.none(coding.bases.colour.shape[1])
     elements = Elements.of(coding.bases, coding.owner)
@@ -69,7 +76,7 @@ def follow(coding: Coding, dynamics: Dynamics, templates: Templates, max_gap: in
     looks = templates.describe(coding.bases, coding.owner, elements, links)
     state = templates.classify(looks.shape)
     shape = templates.transforms(looks, state)
-    return Tracks.of(links, elements.frame, elements.position, state, looks.colour, shape).to("cpu")
+    return Tracks.of(links, elements.frame, elements.position, state, looks.colour, shape)
 
 
 class Learner:
@@ -95,11 +102,14 @@ class Learner:
 
     def refine(self, temperature: float, max_gap: int) -> float:
         """One round of the four moves and both updates. Returns the log posterior after it."""
-        posterior = self._posterior()
-        for _ in range(_SWEEPS):
-            pairs = candidate_pairs(posterior, self.links, max_gap)
-            chain = Chain(posterior, self.links, pairs, temperature, self.generator)
-            chain.sweep()
+        posterior, before = self._posterior(), Links(*(column.clone() for column in self.links))
+        pairs = candidate_pairs(posterior, self.links, max_gap)
+        Chain(posterior, self.links, pairs, temperature, self.generator).sweep()
+        # A second sweep follows up what the first has changed.
+        changed = self.links.differ_from(before)
+        pairs = candidate_pairs(posterior, self.links, max_gap, changed, pairs)
+        chain = Chain(posterior, self.links, pairs, temperature, self.generator)
+        chain.sweep(changed)
         squares = self._visit_pixels(Diffusion(self.coding.bases, self.coding.owner, self.elements, chain))
         self.dynamics.fit(self.elements, self.links, *self.extent)
         self.looks = self.templates.describe(self.coding.bases, self.coding.owner, self.elements, self.links)
@@ -114,9 +124,7 @@ class Learner:
     def finish(self, n_coils: int) -> None:
         """Fit the templates' bases to the pixels."""
         members = Members(self.elements, self.state, self.looks.colour, self.looks.angle, self.links.active)
-        self.templates.fit_parts(
-            self.coding.foreground, self.coding.bases, self.coding.owner, members, n_coils
-        )
+        self.templates.fit_parts(self.coding.residual, self.coding.bases, self.coding.owner, members, n_coils)
 
     def tracks(self) -> Tracks:
         elements, shape = self.elements, self.templates.transforms(self.looks, self.state)
@@ -135,14 +143,10 @@ class Learner:
 
     def _visit_pixels(self, diffusion: Diffusion | None = None) -> float:
         """The sum of squares that the cables leave unexplained, after any `diffusion`."""
-        bases, squares = self.coding.bases, 0.0
-        used = self.links.active[self.coding.owner]
-        for start, frames in self.coding.foreground.blocks():
-            index = (used & (bases.frame >= start) & (bases.frame < start + len(frames))).nonzero()[:, 0]
-            residual = Canvas(frames)
-            residual.subtract(bases.at(index)._replace(frame=bases.frame[index] - start))
-            if diffusion and len(index):
+        coding, squares = self.coding, 0.0
+        for block in coding.residual.blocks(coding.bases, self.links.active[coding.owner]):
+            if diffusion and len(block.index):
                 for _ in range(_DIFFUSIONS):
-                    diffusion.step(residual, start, index)
-            squares += float(residual.frames.square().sum())
+                    diffusion.step(block)
+            squares += float(block.canvas.padded.square().sum())
         return squares

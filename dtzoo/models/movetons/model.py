@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
 import torch
@@ -12,6 +13,7 @@ from dtzoo.base.checks import Count, Index, NonNegative, Positive, Share
 from dtzoo.base.errors import DtzooWarning
 from dtzoo.base.frames import Frames, to_float, to_uint8
 from dtzoo.modeling.diagnostics import Diagnostic
+from dtzoo.modeling.host import on_host
 from dtzoo.modeling.model import Model, Slider
 from dtzoo.modeling.monitor import Monitor
 from dtzoo.modeling.registry import register_model
@@ -34,15 +36,22 @@ Factor = Annotated[float, Field(ge=0.01, le=100)]
 
 
 class Playing(NamedTuple):
-    """A running sequence. It keeps the painters, which are slow to make, while `parts` are the same."""
+    """A running sequence. It keeps what is slow to make or to fetch from the device.
 
-    crowd: Crowd | None
-    parts: Tensor
+    Attributes:
+        origin: The model's tensors when `population` and `sketch` were read from them. An edit replaces some.
+        painters: For the scene and for the sketch. They last as long as the templates do.
+    """
+
+    crowd: Crowd
+    population: Population
+    sketch: float
+    origin: dict[str, Tensor]
     painters: dict[bool, Painter]
 
 
 @register_model("movetons")
-class Movetons(Model[Playing]):
+class Movetons(Model[Playing | None]):
     """Particles with sources and sinks, for snow, birds and fireworks (Wang and Zhu 2002).
 
         I(t) = background + Σ α b + n,   π(t) = A π(t−1) + B π(t−2) + C + D n        (eq. 3, section 2.3)
@@ -178,7 +187,7 @@ class Movetons(Model[Playing]):
         for done in monitor.track("refining", range(1, self.rounds + 1)):
             history.append(learner.refine((self.rounds - done) / max(self.rounds - 1, 1), self.max_gap))
         learner.finish(self.n_coils)
-        tracks = learner.tracks().to("cpu").without_debris(int(self.polarity))
+        tracks = learner.tracks().without_debris(int(self.polarity))
         return pictures.Analysis(tracks, n_frames, len(coding.owner), history)
 
     def analysis(self, frames: Frames) -> pictures.Analysis:
@@ -197,27 +206,29 @@ class Movetons(Model[Playing]):
 
     # Synthesis
 
-    def _start(self, generator: torch.Generator) -> Playing:
-        crowd = self._population().start(generator) if len(self.sources.seeds) else None
-        return Playing(crowd, self.templates.parts, {})
+    def _start(self, generator: torch.Generator) -> Playing | None:
+        return (
+            self._playing(lambda population: population.start(generator)) if len(self.sources.seeds) else None
+        )
 
-    def _observe(self, history: Tensor) -> Playing:
+    def _observe(self, history: Tensor) -> Playing | None:
         if not len(self.sources.seeds):
-            return Playing(None, self.templates.parts, {})
+            return None
         foreground = self._foreground(history[-_OBSERVED_FRAMES:])
         coding = encode(foreground, self.pursuit, 2**62, 0.0, None, Monitor(), self.widest)
-        tracks = follow(coding, self.dynamics, self.templates, self.max_gap)
-        return Playing(self._population().resume(tracks, len(foreground)), self.templates.parts, {})
+        tracks = follow(coding, on_host(self.dynamics), on_host(self.templates), self.max_gap)
+        return self._playing(lambda population: population.resume(tracks, len(foreground)))
 
     def _advance(
-        self, state: Playing, n_frames: int, generator: torch.Generator | None
-    ) -> tuple[Tensor, Playing]:
-        if state.crowd is None:
+        self, state: Playing | None, n_frames: int, generator: torch.Generator | None
+    ) -> tuple[Tensor, Playing | None]:
+        if state is None:
             return self.background.repeat(n_frames, 1, 1, 1), state
-        sightings, crowd = self._population().advance(state.crowd, n_frames, generator)
-        painters = state.painters if state.parts is self.templates.parts else {}
+        state = self._current(state)
+        sightings, crowd = state.population.advance(state.crowd, n_frames, generator)
+        painters, dtype = state.painters, self.template.dtype
 
-        def paint(sketch: bool, dtype: torch.dtype) -> Tensor:
+        def paint(sketch: bool) -> Tensor:
             if sketch not in painters:
                 count = len(self.templates.centres)
                 painters[sketch] = Painter(
@@ -225,13 +236,25 @@ class Movetons(Model[Playing]):
                 )
             return painters[sketch].paint(sightings, n_frames, dtype)
 
-        sketch, dtype = float(self.settings[3]), self.template.dtype
-        frames = paint(sketch == 1, dtype)
-        if 0 < sketch < 1:
-            for frame, drawing in zip(frames, paint(True, dtype), strict=True):
-                blend = to_float(frame).lerp(to_float(drawing), sketch)
+        frames = paint(state.sketch == 1)
+        if 0 < state.sketch < 1:
+            for frame, drawing in zip(frames, paint(True), strict=True):
+                blend = to_float(frame).lerp(to_float(drawing), state.sketch)
                 frame.copy_(to_uint8(blend) if dtype == torch.uint8 else blend)
-        return frames, Playing(crowd, self.templates.parts, painters)
+        return frames, state._replace(crowd=crowd)
+
+    def _playing(self, crowd_of: Callable[[Population], Crowd]) -> Playing:
+        population = self._population()
+        return Playing(
+            crowd_of(population), population, float(self.settings[3]), dict(self.named_buffers()), {}
+        )
+
+    def _current(self, state: Playing) -> Playing:
+        """`state` for this model, which may be an edited copy of the one that began it."""
+        if all(tensor is state.origin.get(name) for name, tensor in self.named_buffers()):
+            return state
+        painters = state.painters if self.templates.parts is state.origin["templates.parts"] else {}
+        return self._playing(lambda _: state.crowd)._replace(painters=painters)
 
     def _population(self) -> Population:
         birth_rate, direction, speed, _ = self.settings.tolist()

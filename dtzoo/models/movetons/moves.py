@@ -9,14 +9,19 @@ import torch
 from torch import Tensor
 
 from dtzoo.models.movetons.cables import NONE, Links
-from dtzoo.models.movetons.dictionary import SCALES, Bases, Canvas, by_radius
+from dtzoo.models.movetons.canvas import Canvas, batches, by_radius
+from dtzoo.models.movetons.dictionary import SCALES, Bases
 from dtzoo.models.movetons.dynamics import Posterior
 from dtzoo.models.movetons.grouping import Elements, moments_of, neighbours
+from dtzoo.models.movetons.residual import Block
 from dtzoo.ops.noise import normal, uniform
 
 _BATCH = 2**15
-_LEAST_BATCHES = 4
+_TURNS = 4  # The pairs are dealt into this many turns, so that rival moves seldom come at once.
 _GATE = 6.0  # A link is proposed within this many spreads of the prediction.
+_HOPELESS = (
+    -1000.0
+)  # A gap is not searched if a perfect link across it would change the log posterior by less.
 _CELL = 8  # Bases that diffuse at once lie in different cells of this many pixels.
 
 
@@ -39,16 +44,20 @@ class Chain:
         self.posterior, self.links, self.pairs = posterior, links, pairs
         self.temperature, self.generator = temperature, generator
         self.keys = torch.cat([self._key(*pairs), pairs.new_tensor([2**62])]).sort().values
+        self.terms = (posterior.priors(links) + posterior.evidence) * links.active
 
-    def sweep(self) -> None:
-        """Propose each discrete move once for every moveton or pair."""
-        self.birth_or_death(torch.arange(len(self.links.active), device=self.pairs.device))
-        order = torch.randperm(self.pairs.shape[1], generator=self.generator).to(self.pairs.device)
-        for batch in order.tensor_split(max(len(order) // _BATCH, _LEAST_BATCHES)):
-            source, target = self.pairs[:, batch]
-            self.extend_or_shrink(source, target, forward=True)
-            self.extend_or_shrink(source, target, forward=False)
-            self.swap(source, target)
+    def sweep(self, among: Tensor | None = None) -> None:
+        """Propose each discrete move once for every moveton or pair, or those in the mask `among`."""
+        among = torch.ones_like(self.links.active) if among is None else among
+        self.birth_or_death(among.nonzero()[:, 0])
+        turns = torch.randint(_TURNS, self.pairs.shape[1:], generator=self.generator)
+        wanted = among.take(self.pairs).any(0)
+        for turn in range(_TURNS):
+            for batch in (wanted & (turns == turn)).nonzero()[:, 0].split(_BATCH):
+                source, target = self.pairs.index_select(1, batch)
+                self.extend_or_shrink(source, target, forward=True)
+                self.extend_or_shrink(source, target, forward=False)
+                self.swap(source, target)
 
     def birth_or_death(self, own: Tensor) -> None:
         """Start or end a cable of length one."""
@@ -61,8 +70,9 @@ class Chain:
         before, after, active = self.links
         inner, outer = (source, target) if forward else (target, source)
         inward, outward = (before, after) if forward else (after, before)
-        grow = active[inner] & (outward[inner] == NONE) & ~active[outer]
-        possible = (grow | ((outward[inner] == outer) & (outward[outer] == NONE))).nonzero()[:, 0]
+        beyond = outward.take(inner)
+        grow = active.take(inner) & (beyond == NONE) & ~active.take(outer)
+        possible = (grow | ((beyond == outer) & (outward.take(outer) == NONE))).nonzero()[:, 0]
         inner, outer, grow = inner[possible], outer[possible], grow[possible]
         inward = torch.stack([inward[inner], torch.where(grow, inner, NONE)])
         outward = torch.stack([torch.where(grow, outer, NONE), outward[outer]])
@@ -75,64 +85,80 @@ class Chain:
         A tail may be empty, which joins two cables. Where the link exists already, it is cut.
         """
         before, after, active = self.links
-        rival, old = before[target], after[source]
-        crossed = (rival != NONE) & (old != NONE) & (old != target)
-        # The two that are left over become a link, which has to be one that could be proposed.
-        key = self._key(rival, old)
-        known = self.keys[torch.searchsorted(self.keys, key)] == key
-        possible = (active[source] & active[target] & (known | ~crossed)).nonzero()[:, 0]
-        source, target, rival, old = (index[possible] for index in (source, target, rival, old))
+        rival, old = before.take(target), after.take(source)
         cut = old == target
         rival, old = rival.masked_fill(cut, NONE), old.masked_fill(cut, NONE)
-        own = torch.stack([source, target, rival, old])
-        new_before = torch.stack([before[source], source.masked_fill(cut, NONE), before[rival], rival])
-        new_after = torch.stack([target.masked_fill(cut, NONE), after[target], old, after[old]])
         # Across a gap, one moveton could play two of these parts.
-        distinct = ((source != old) & (target != rival) & ((rival != old) | (old == NONE))).nonzero()[:, 0]
-        own = own[:, distinct]
-        self._attempt(own, Links(new_before[:, distinct], new_after[:, distinct], own != NONE))
+        possible = (source != old) & (target != rival) & ((rival != old) | (old == NONE))
+        possible &= active.take(source) & active.take(target)
+        # The two that are left over become a link, which has to be one that could be proposed.
+        crossed = (possible & (rival != NONE) & (old != NONE)).nonzero()[:, 0]
+        key = self._key(rival.take(crossed), old.take(crossed))
+        possible[crossed] = self.keys.take(torch.searchsorted(self.keys, key)) == key
+        own = torch.stack([source, target, rival, old]).index_select(1, kept := possible.nonzero()[:, 0])
+        (source, target, rival, old), cut = own, cut.take(kept)
+        new_before = torch.stack(
+            [before.take(source), source.masked_fill(cut, NONE), before.take(rival), rival]
+        )
+        new_after = torch.stack([target.masked_fill(cut, NONE), after.take(target), old, after.take(old)])
+        self._attempt(own, Links(new_before, new_after, own != NONE))
 
     def _attempt(self, own: Tensor, proposed: Links) -> None:
         """Judge moves that would give the movetons `own` `(M, P)` the rows `proposed`. `NONE` is padding."""
         if not own.numel():
             return
-        present = Links(*(column[own] for column in self.links))
-        gain = (
-            (self.posterior.terms(own, proposed) - self.posterior.terms(own, present)) * (own != NONE)
-        ).sum(0)
-        accepted = _accept(gain, self.temperature, self.generator).nonzero()[:, 0]
+        terms = self.posterior.terms(own, proposed)
+        gain = ((terms - self.terms.take(own)) * (own != NONE)).sum(0)
+        accepted = (gain > _hurdle(gain, self.temperature, self.generator)).nonzero()[:, 0]
         accepted = accepted[_unrivalled(own[:, accepted], self.generator)]
-        real = own[:, accepted] != NONE
-        for column, values in zip(self.links, proposed, strict=True):
-            column[own[:, accepted][real]] = values[:, accepted][real]
+        part, move = (own[:, accepted] != NONE).nonzero().T
+        made = part * own.shape[1] + accepted[move]
+        for column, values in zip((*self.links, self.terms), (*proposed, terms), strict=True):
+            column[own.take(made)] = values.take(made)
 
     def _key(self, source: Tensor, target: Tensor) -> Tensor:
         return source * len(self.links.active) + target
 
 
-def candidate_pairs(posterior: Posterior, links: Links, max_gap: int) -> Tensor:
-    """The present links, and those near where each moveton's motion leads, in either direction: `(2, P)`."""
-    frame, position = posterior.frame, posterior.position
-    own = torch.arange(len(frame), device=frame.device)
-    spread = posterior.dynamics.next_step.spread
-    found = [torch.stack(links.pairs)]
+def candidate_pairs(
+    posterior: Posterior, links: Links, max_gap: int, among: Tensor | None = None, known: Tensor | None = None
+) -> Tensor:
+    """The present links, and those near where each moveton's motion leads, in either direction: `(2, P)`.
+
+    Args:
+        among: Search only from the movetons of this mask, and from those whose motion depends on them.
+        known: Pairs to include.
+    """
+    frame, spread = posterior.frame, posterior.dynamics.next_step.spread
+    position, count = posterior.position.contiguous(), len(frame)
+    among = torch.ones_like(links.active) if among is None else among
+    spans, hope = torch.arange(2, min(max_gap + 2, posterior.n_frames)), posterior.best_join()
+    searches = []
     for sign, behind, ahead in ((1, links.before, links.after), (-1, links.after, links.before)):
         far = torch.where(behind[behind] == NONE, behind, behind[behind])
         step = (position - position[far]) / (frame - frame[far]).masked_fill(behind == NONE, 1)[:, None]
         step = torch.where((behind == NONE)[:, None], posterior.expected_step, step)
+        wanted = among | (among[behind] & (behind != NONE))
         # Only a cable that is about to end needs to look beyond the next frame.
-        ending = own[(behind != NONE) & ((ahead == NONE) | (ahead[ahead] == NONE))]
-        start = torch.cat([own, ending.repeat(max_gap)])
-        spans = torch.arange(2, max_gap + 2, device=frame.device).repeat_interleave(len(ending))
-        span = sign * torch.cat([torch.ones_like(own), spans])
-        goal = position[start] + span[:, None] * step[start]
-        other = neighbours(frame, position / spread, frame[start] + span, goal / spread, 2)
-        miss = ((position[other] - goal[:, None]) / spread).norm(dim=2)
-        query, slot = ((other != NONE) & (miss < _GATE * span.abs()[:, None])).nonzero().T
-        found.append(torch.stack([start[query], other[query, slot]][::sign]))
-    source, target = torch.cat(found, 1)
-    keys = (source * len(own) + target).unique()
-    return torch.stack([keys // len(own), keys % len(own)])
+        ending = (wanted & (behind != NONE) & ((ahead == NONE) | (ahead[ahead] == NONE))).nonzero()[:, 0]
+        gap, which = (hope[ending] + posterior.log_span[spans, None] > _HOPELESS).nonzero().T
+        own = wanted.nonzero()[:, 0]
+        start, span = torch.cat([own, ending[which]]), sign * torch.cat([torch.ones_like(own), spans[gap]])
+        searches.append(
+            (start, span, position.index_select(0, start) + span[:, None] * step.index_select(0, start))
+        )
+    start, span, goal = map(torch.cat, zip(*searches, strict=True))
+    other = neighbours(frame, position / spread, frame.take(start) + span, goal / spread, 2)
+    miss = ((position[other] - goal[:, None]) / spread).norm(dim=2)
+    query, slot = ((other != NONE) & (miss < _GATE * span.abs()[:, None])).nonzero().T
+    ends = start.take(query), other[query, slot]
+    found = [
+        (ends[0].minimum(ends[1]), ends[0].maximum(ends[1])),
+        links.pairs,
+        *(() if known is None else [known]),
+    ]
+    keys = torch.cat([source * count + target for source, target in found]).unique()
+    return torch.stack([keys // count, keys % count])
 
 
 class Diffusion:
@@ -144,48 +170,40 @@ class Diffusion:
     def __init__(self, bases: Bases, owner: Tensor, elements: Elements, chain: Chain) -> None:
         self.bases, self.owner, self.elements, self.chain = bases, owner, elements, chain
 
-    def step(self, residual: Canvas, start: int, index: Tensor) -> None:
-        """Propose changes to a scattered part of the bases `index`. `residual` begins at frame `start`."""
-        index = self._independent(index)
-        own, old, posterior = self.owner[index], self.bases.at(index), self.chain.posterior
-        new, hastings = self._propose(old)
+    def step(self, block: Block) -> None:
+        """Propose changes to a scattered part of the bases of `block`."""
+        chain, posterior, index = self.chain, self.chain.posterior, self._independent(block)
+        own, old = self.owner[index], self.bases.at(index)
+        new, factor, hastings = self._propose(old)
         moments = self.elements.moments[own] + moments_of(new) - moments_of(old)
         columns = posterior.describe(Elements(old.frame, moments))
-        gain = self._prior_gain(own, columns) + self.chain.temperature * hastings
+        gain = self._prior_gain(own, columns) + chain.temperature * hastings
         gain = gain.masked_fill((new.scale < 0.8 * SCALES[0]) | (new.scale > SCALES[-1]), -torch.inf)
-        accepted = self._judge(residual, old.frame - start, old, new, gain)
+        allowance = 2 * posterior.noise * (gain - _hurdle(gain, chain.temperature, chain.generator))
+        accepted = _judge(block.canvas, old._replace(frame=old.frame - block.start), new, factor, allowance)
         self.bases.geometry[index[accepted]] = new.geometry[accepted]
         self.bases.colour[index[accepted]] = new.colour[accepted]
         self.elements.moments[own[accepted]] = moments[accepted]
         posterior.columns[:, own[accepted]] = columns[:, accepted]
 
-    def _independent(self, index: Tensor) -> Tensor:
-        """Some of the bases `index`, no two of which share a cell of a random grid or a term of the prior."""
-        generator = self.chain.generator
-        shift = _CELL * uniform(generator, (2,), self.bases.geometry)
-        x, y = ((self.bases.position[index] + shift).clamp_min(0) / _CELL).long().T
-        cell = (self.bases.frame[index] * 2**16 + y) * 2**16 + x
-        index = index[_unrivalled(cell[None], generator)]
+    def _independent(self, block: Block) -> Tensor:
+        """Some of its bases, no two of which share a cell of a random grid or a term of the prior."""
+        generator, some = self.chain.generator, self.bases.at(block.index)
+        shift = _CELL * uniform(generator, (2,), some.geometry)
+        x, y = ((some.position + shift).clamp_min(0) / _CELL).long().T
+        cell = ((some.frame - block.start) * (y.max() + 1) + y) * (x.max() + 1) + x
+        index = block.index[_unrivalled(cell[None], generator)]
         return index[_unrivalled(self._trio(self.owner[index]), generator)]
-
-    def _judge(self, residual: Canvas, frame: Tensor, old: Bases, new: Bases, gain: Tensor) -> Tensor:
-        """Which changes pass once the likelihood is added to their `gain`. Those are made in `residual`."""
-        chain, accepted = self.chain, torch.zeros_like(gain, dtype=torch.bool)
-        for some, radius in by_radius(old.scale.maximum(new.scale)):
-            pixel = residual.nearest_pixel(old.position[some])
-            change = residual.draw(old.at(some), pixel, radius) - residual.draw(new.at(some), pixel, radius)
-            growth = (change * (2 * residual.read(frame[some], pixel, radius) + change)).sum((0, 2, 3))
-            total = gain[some] - growth / (2 * chain.posterior.noise)
-            accepted[some] = good = _accept(total, chain.temperature, chain.generator)
-            residual.add(frame[some][good], pixel[good], change[:, good])
-        return accepted
 
     def _trio(self, own: Tensor) -> Tensor:
         """The movetons `(3, N)` whose terms of the prior see `own`: it and both its neighbours."""
         return torch.stack([self.chain.links.before[own], own, self.chain.links.after[own]])
 
-    def _propose(self, old: Bases) -> tuple[Bases, Tensor]:
-        """New bases, and the log Hastings ratio: a strong base is better known, so it takes smaller steps."""
+    def _propose(self, old: Bases) -> tuple[Bases, Tensor, Tensor]:
+        """New bases, the factors on their colours, and the log Hastings ratio.
+
+        A strong base is better known, so it takes smaller steps.
+        """
 
         def stride(bases: Bases) -> Tensor:
             return (self.chain.posterior.noise / bases.energy).sqrt().clamp(0.03, 0.2)
@@ -195,9 +213,10 @@ class Diffusion:
         x, y, angle, scale = old.geometry.T
         middle = scale * (growth / 2).exp()  # The same on the way back.
         geometry = torch.stack([x + middle * dx, y + middle * dy, angle + 2 * turn, scale * growth.exp()], 1)
-        new = old._replace(geometry=geometry, colour=old.colour * (gain - growth).exp()[:, None])
+        factor = (gain - growth).exp()[:, None]
+        new = old._replace(geometry=geometry, colour=old.colour * factor)
         ratio = stride(old) / stride(new)
-        return new, 5 * ratio.log() + draws.square().sum(1) * (1 - ratio.square()) / 2
+        return new, factor, 5 * ratio.log() + draws.square().sum(1) * (1 - ratio.square()) / 2
 
     def _prior_gain(self, own: Tensor, columns: Tensor) -> Tensor:
         posterior, (before, after, _) = self.chain.posterior, self.chain.links
@@ -209,13 +228,40 @@ class Diffusion:
         return gain
 
 
-def _accept(gain: Tensor, temperature: float, generator: torch.Generator) -> Tensor:
-    return gain > temperature * uniform(generator, gain.shape, gain).clamp_min(1e-30).log()
+def _judge(residual: Canvas, old: Bases, new: Bases, factor: Tensor, allowance: Tensor) -> Tensor:
+    """The indices of the changes that add less than their `allowance` to the squares. They are made too."""
+    order, groups = by_radius(old.scale.maximum(new.scale))
+    old, new, device = old.at(order), new.at(order), residual.device
+    pixel = residual.nearest_pixel(old.position)
+    centre = residual.centre(old.frame, pixel).to(device)
+    polynomials = torch.stack([bases.around(pixel).polynomials() for bases in (old, new)]).to(device)
+    table = torch.cat(
+        [allowance[order][None], factor[order].T, old.colour.square().sum(1)[None], old.colour.T]
+    )
+    table, accepted = table.to(device), []
+    for radius, group in groups:
+        passed = []
+        for some in batches(group, 2 * (2 * radius + 1) ** 2, device):
+            (allowed, factor, strength), colour = table[:3, some], table[3:, some]
+            before, after = residual.draw(polynomials[:, some], centre[some], radius)
+            change = before.addcmul_(after, factor[:, None], value=-1)
+            overlap = (residual.read(centre[some], radius).mul_(change).sum(2) * colour).sum(0)
+            good = (2 * overlap + strength * change.square().sum(1) < allowed).nonzero()[:, 0]
+            passed.append((good + some.start, change.index_select(0, good)))
+        good, change = map(torch.cat, zip(*passed, strict=True))
+        residual.add(centre[good], radius, table[3:, good], change)
+        accepted.append(good)
+    return order[torch.cat(accepted).cpu()]
+
+
+def _hurdle(gain: Tensor, temperature: float, generator: torch.Generator) -> Tensor:
+    """What each `gain` must exceed for its move to be accepted."""
+    return temperature * uniform(generator, gain.shape, gain).clamp_min(1e-30).log()
 
 
 def _unrivalled(claims: Tensor, generator: torch.Generator) -> Tensor:
     """A random set of the columns of `claims` `(M, P)` in which no number but `NONE` comes twice."""
-    priority = torch.randperm(claims.shape[1], generator=generator).to(claims.device).expand_as(claims)
-    _, claimed = claims.unique(return_inverse=True)
-    best = claims.new_zeros(claims.numel()).scatter_reduce_(0, claimed.flatten(), priority.flatten(), "amax")
-    return ((best[claimed] == priority) | (claims == NONE)).all(0)
+    priority, claimed = torch.randperm(claims.shape[1], generator=generator).expand_as(claims), claims - NONE
+    best = claims.new_zeros(int(claimed.max()) + 1 if claims.numel() else 0)
+    best.scatter_reduce_(0, claimed.flatten(), priority.flatten(), "amax")
+    return ((best.take(claimed) == priority) | (claims == NONE)).all(0)

@@ -13,7 +13,7 @@ from dtzoo.base.frames import to_float
 from dtzoo.modeling.diagnostics import Curves, Diagnostic, Picture, Table
 from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Tracks
-from dtzoo.models.movetons.dictionary import reconstruct
+from dtzoo.models.movetons.canvas import reconstruct
 from dtzoo.models.movetons.dynamics import parzen
 from dtzoo.models.movetons.pursuit import Pursuit
 from dtzoo.models.movetons.templates import Templates

@@ -71,7 +71,8 @@ class Population:
     def __init__(
         self, sources: Sources, force: Tensor, transitions: Tensor, size: tuple[int, int], controls: Controls
     ) -> None:
-        self.controls, self.transitions, self.force = controls, transitions.cpu(), force.cpu()
+        self.controls = controls._replace(birth_map=controls.birth_map.cpu())
+        self.transitions, self.force = transitions.cpu(), force.cpu()
         self.shapes, self.turns = sources.all_shapes(), bool(len(sources.shapes))
         self.death_map = controls.death_map.cpu().numpy()
         self.size, self.corner = size, torch.tensor(size[::-1]) - 1.0
@@ -241,7 +242,7 @@ class Population:
         seeds.life.add_(enters * run_up.round())
 
     def _from_map(self, count: int, generator: torch.Generator | None) -> Tensor:
-        weights = self.controls.birth_map.cpu()
+        weights = self.controls.birth_map
         edges, draws = weights.flatten().double().cumsum(0), uniform(generator, (3, count), self.rates)
         pixel = torch.searchsorted(edges, draws[0] * edges[-1], right=True)
         return (

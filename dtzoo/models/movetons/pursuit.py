@@ -3,9 +3,11 @@
 Plain pursuit correlates every atom with the whole residual, takes the best, and starts again. But a pick
 changes only the correlations near it, and distant picks do not affect each other. So a *survey* finds the
 peaks of correlation in the tiles that have changed. Then each *round* takes every peak that beats all
-those which it overlaps, and scores again only the peaks that were disturbed.
+those which it overlaps, and scores again only the peaks that were disturbed. A tile that once has
+no peak at some scale is spent, and is not surveyed at that scale again.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -14,25 +16,16 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.modeling.learned import Learned
-from dtzoo.models.movetons.dictionary import (
-    EDGE,
-    MARGIN,
-    SCALES,
-    SUPPORT,
-    Atoms,
-    Bases,
-    Canvas,
-    atoms,
-    batch_size,
-)
+from dtzoo.models.movetons.canvas import Canvas, batches, parts_of
+from dtzoo.models.movetons.correlation import STRIDES, TILE, bank, shifted_atoms
+from dtzoo.models.movetons.dictionary import EDGE, SCALES, Bases, atoms
 from dtzoo.ops.noise import categorical, uniform
 
-_STRIDES = (1, 1, 1, 2, 2, 2, 4, 4)  # Of the survey, at each scale. Wide atoms correlate smoothly.
-_SHIFTS = (-0.4, -0.2, 0.0, 0.2, 0.4)  # In strides: the sub-pixel places that are tried around a peak.
-_TILE = 16
 _CELL = 2  # Overlaps are judged on a grid of this many pixels.
 _SURVEYS, _ROUNDS = 4, 12
-_TILE_BATCH = 256
+# The radius at each scale, in cells, of the part of an atom that holds nearly all its energy.
+_REACH = tuple(int(2 * scale / _CELL) for scale in SCALES)
+_UNDERRATED = 0.75  # The survey may see this little of the energy of a peak between its places and angles.
 ABOVE_NOISE = 4.5  # Deviations.
 _MINOR_COLOUR = 0.05  # A colour axis with less than this share of the energy does not steer the search.
 _GREY_LEVEL = 1 / 255
@@ -71,10 +64,10 @@ class Pursuit(Learned):
         least = (faintest * contrast).clamp_min(2 * _GREY_LEVEL)
         leading = self._rotate(frames)[:, :1]
         thresholds = []
-        for scale, stride in zip(SCALES, _STRIDES, strict=True):
-            bank = atoms(scale, frames.device).images[1:13:3, None]
+        for scale, stride in zip(SCALES, STRIDES, strict=True):
+            bars = atoms(scale).images[1:13:3, None].to(frames.device)
             responses = (
-                F.conv2d(leading, bank, stride=2 * stride, padding=bank.shape[-1] // 2).abs().flatten()
+                F.conv2d(leading, bars, stride=2 * stride, padding=bars.shape[-1] // 2).abs().flatten()
             )
             # The lower quartile of |N(0, 1)| is 0.319. Unlike the median, it holds in a crowded frame.
             noise = responses.kthvalue(len(responses) // 4 + 1).values / 0.319
@@ -89,11 +82,9 @@ class Pursuit(Learned):
         At `temperature` 0 the best atom of each neighbourhood is taken. Above it, one is drawn with
         probability ∝ (energy removed)^(1 / temperature).
         """
-        search = _Search(
-            self._rotate(frames), self.thresholds.tolist(), int(self.n_searched), self.fine_first
-        )
+        search = _Search(self._rotate(frames), self.thresholds, int(self.n_searched), self.fine_first)
         bases = search.run(temperature, generator)
-        residual = torch.einsum("tahw,ac->tchw", search.canvas.frames, self.axes)
+        residual = _mixed(self.axes.T, search.canvas.frames)
         # An edge turned half round is its own negative, so all can take the sign of the particles.
         flip = (bases.kind == EDGE) & (bases.colour[:, 0] < 0)
         bases.geometry[:, 2] += math.pi * flip
@@ -102,152 +93,183 @@ class Pursuit(Learned):
         ), residual
 
     def _rotate(self, frames: Tensor) -> Tensor:
-        return torch.einsum("tchw,ac->tahw", frames, self.axes)
+        return _mixed(self.axes, frames)
+
+
+def _mixed(matrix: Tensor, frames: Tensor) -> Tensor:
+    """`frames` with each pixel's colour multiplied by `matrix`."""
+    return (matrix @ frames.flatten(2)).view(frames.shape)
 
 
 class _Peaks(NamedTuple):
-    """Candidates at one scale: where they are, and the energy that their best atom would remove."""
+    """Candidates in order of scale, and the energy that the best atom of each would remove.
 
-    frame: Tensor
-    pixel: Tensor
+    Attributes:
+        places: `(N, 6)`: the level of scale, the centre on the canvas, the cell, the frame, x and y.
+    """
+
+    places: Tensor
     energy: Tensor
 
-    def at(self, index: Tensor) -> "_Peaks":
-        return _Peaks(*(field[index] for field in self))
+    @property
+    def level(self) -> Tensor:
+        return self.places[:, 0].contiguous()
 
     @property
-    def cell(self) -> tuple[Tensor, Tensor, Tensor]:
-        return self.frame, self.pixel[:, 1] // _CELL, self.pixel[:, 0] // _CELL
+    def centre(self) -> Tensor:
+        return self.places[:, 1]
+
+    @property
+    def cell(self) -> Tensor:
+        """The index into a stack of maps of cells. Each `_REACH` has its own map."""
+        return self.places[:, 2]
+
+    def where(self, mask: Tensor) -> "_Peaks":
+        index = mask.nonzero()[:, 0]
+        return _Peaks(*(field.index_select(0, index) for field in self))
 
 
 class _Search:
-    def __init__(self, frames: Tensor, thresholds: list[float], channels: int, fine_first: float) -> None:
-        self.size, self.fine_first = frames.shape[-2:], fine_first
-        self.canvas, self.thresholds, self.channels = Canvas(frames), thresholds, channels
-        self.n_tiles = [-(-side // _TILE) for side in self.size]
-        self.cells = (len(frames), *(n * _TILE // _CELL for n in self.n_tiles))
-        self.device = frames.device
+    """One pursuit. All scales share the bookkeeping, and differ only where pixels are touched."""
+
+    def __init__(self, frames: Tensor, thresholds: Tensor, channels: int, fine_first: float) -> None:
+        self.size, self.device = frames.shape[-2:], frames.device
+        self.canvas, self.channels, self.least = Canvas(frames), channels, thresholds.square()
+        self.banks = [bank(level, self.device) for level in range(len(SCALES))]
+        self.scales = frames.new_tensor(SCALES)
+        self.handicap = fine_first * self.scales.log()
+        self.tiles = (len(frames), *(-(-side // TILE) for side in self.size))
+        self.cells = (len(frames), *(n * TILE // _CELL for n in self.tiles[1:]))
+        self.spent = torch.zeros((len(SCALES), *self.tiles), dtype=torch.bool, device=self.device)
+        # The places of the atoms that were taken, their numbers in their banks, and their weights.
+        nothing = torch.zeros(0, 6, dtype=torch.long, device=self.device)
+        self.taken = [(nothing, nothing[:, 0], frames.new_zeros(frames.shape[1], 0))]
 
     def run(self, temperature: float, generator: torch.Generator | None) -> Bases:
-        found = [Bases.none(len(self.canvas.padded), self.device)]
-        changed = torch.ones(self.cells, device=self.device)
+        changed = torch.ones(self.cells, dtype=torch.uint8, device=self.device)
         for _ in range(_SURVEYS):
-            peaks = self._survey(changed)
-            changed.zero_()
-            if not peaks:
+            if (peaks := self._survey(changed)) is None:
                 break
+            changed.zero_()
+            depth = _REACH[int(peaks.places[-1, 0])] + 1
             for _ in range(_ROUNDS):
-                disturbed = torch.zeros_like(changed)
-                for level, winners in self._winners(peaks, temperature, generator).items():
-                    found.append(self._take(level, winners, temperature, generator))
-                    disturbed = disturbed.maximum(
-                        self._claim(level, winners, torch.ones_like(winners.energy))
-                    )
+                winners = self._winners(peaks, depth, temperature, generator)
+                for level, part in parts_of(winners.level, len(SCALES)):
+                    self._take(level, winners.places[part], temperature, generator)
+                disturbed = self._claim(winners, changed.new_ones(len(winners.energy)), depth)
                 changed = changed.maximum(disturbed)
-                peaks = {level: self._rescore(level, some, disturbed) for level, some in peaks.items()}
-                if not (peaks := {level: some for level, some in peaks.items() if len(some.frame)}):
+                stale = _spread(_dilate(disturbed, 1), depth).take(peaks.cell).nonzero()[:, 0]
+                peaks.energy[stale] = self._score(peaks.places.index_select(0, stale)).energy
+                if not len((peaks := self._worthwhile(peaks)).energy):
                     break
-        return Bases.join(found)
+        return self._bases()
 
-    def _survey(self, changed: Tensor) -> dict[int, _Peaks]:
+    def _survey(self, changed: Tensor) -> _Peaks | None:
         """The local maxima of correlation at each scale, within the tiles that may hold one."""
-        extra = (0, self.n_tiles[1] * _TILE - self.size[1], 0, self.n_tiles[0] * _TILE - self.size[0])
-        padded = F.pad(self.canvas.padded[: self.channels], extra)
-        contrast = _pool(padded[..., MARGIN:-MARGIN, MARGIN:-MARGIN].square().sum(0), _CELL)
-        contrast = _pool(_dilate(contrast, 1) * _dilate(changed, 2), _TILE // _CELL).sqrt()
-        peaks = {}
-        for level, (scale, stride) in enumerate(zip(SCALES, _STRIDES, strict=True)):
-            # A spot of this scale needs this much contrast to reach the threshold.
-            frame, row, column = (contrast > self.thresholds[level] / (2.5 * scale)).nonzero().T
-            if not len(frame):
-                continue
-            bank, radius = atoms(scale, self.device).images[:, None], math.ceil(SUPPORT * scale)
-            side, skip = _TILE + 2 * radius, MARGIN - radius
-            tiles = padded[..., skip:, skip:].unfold(2, side, _TILE).unfold(3, side, _TILE)
-            energy = padded.new_zeros(self.cells[0], *self.n_tiles, _TILE // stride, _TILE // stride)
-            for index in zip(*(part.split(_TILE_BATCH) for part in (frame, row, column)), strict=True):
-                squares = [F.conv2d(plane[index][:, None], bank, stride=stride).square_() for plane in tiles]
-                energy[index] = sum(squares[1:], squares[0]).amax(1)
-            energy = energy.transpose(2, 3).flatten(3).flatten(1, 2)
-            energy = energy[:, : -(-self.size[0] // stride), : -(-self.size[1] // stride)]
-            # A peak between lattice points is underrated, so some below the threshold get a closer look.
-            place = (energy >= _dilate(energy, 1).clamp_min_(0.8 * self.thresholds[level] ** 2)).nonzero()
-            some = self._score(level, place[:, 0], place[:, 1:].flip(1) * stride)
-            if len((some := some.at(some.energy > self.thresholds[level] ** 2)).frame):
-                peaks[level] = some
+        extra = (0, self.tiles[2] * TILE - self.size[1], 0, self.tiles[1] * TILE - self.size[0])
+        contrast = _pool(F.pad(self.canvas.frames[:, : self.channels].square().sum(1), extra), _CELL)
+        contrast = _pool(_dilate(contrast, 1) * _dilate(changed, 2), TILE // _CELL)
+        # A spot of each scale needs this much contrast to reach the threshold.
+        needed = (self.least / (2.5 * self.scales).square()).view(-1, 1, 1, 1)
+        tiles = ((contrast > needed) & ~self.spent).nonzero()
+        found = [
+            self._maxima(n, tiles[part, 1:]) for n, part in parts_of(tiles[:, 0].contiguous(), len(SCALES))
+        ]
+        if not sum(map(len, found)):
+            return None
+        peaks = self._worthwhile(self._score(torch.cat(found)))
+        return peaks if len(peaks.energy) else None
+
+    def _maxima(self, level: int, tiles: Tensor) -> Tensor:
+        """The `places` of the peaks at one scale, within `tiles` `(N, 3)` of frame, row and column."""
+        stride, floor, index = STRIDES[level], _UNDERRATED * self.least[level], tiles.unbind(1)
+        corner = self.canvas.centre(tiles[:, 0], TILE * tiles[:, 1:].flip(1))
+        surveyed = self.banks[level].survey(self.canvas, corner, self.channels)
+        self.spent[level][index] = surveyed.flatten(1).amax(1) < floor
+        energy = surveyed.new_zeros(
+            self.tiles[0], self.tiles[1], TILE // stride, self.tiles[2], TILE // stride
+        )
+        energy.transpose(2, 3)[index] = surveyed
+        energy = energy.flatten(3).flatten(1, 2)[
+            :, : -(-self.size[0] // stride), : -(-self.size[1] // stride)
+        ]
+        place = (energy >= _dilate(energy, 1).clamp_min_(floor)).nonzero()
+        frame, pixel = place[:, 0], stride * place[:, 1:].flip(1)
+        column, row = (pixel // _CELL).T
+        cell = ((_REACH[level] * self.cells[0] + frame) * self.cells[1] + row) * self.cells[2] + column
+        centre = self.canvas.centre(frame, pixel)
+        return torch.column_stack([torch.full_like(frame, level), centre, cell, frame, pixel])
+
+    def _score(self, places: Tensor) -> _Peaks:
+        peaks = _Peaks(places, self.least.new_empty(len(places)))
+        for level, part in parts_of(peaks.level, len(SCALES)):
+            peaks.energy[part] = self.banks[level].best(self.canvas, peaks.centre[part], self.channels)
         return peaks
 
-    def _energies(self, level: int, frame: Tensor, pixel: Tensor) -> Tensor:
-        """The energy `(N, A)` that each atom would remove at each place."""
-        bank = self._bank(level).images
-        windows = self.canvas.read(frame, pixel, bank.shape[-1] // 2, self.channels)
-        squares = (windows.flatten(2) @ bank.flatten(1).T).square_()
-        return squares[0] if self.channels == 1 else squares.sum(0)
-
-    def _score(self, level: int, frame: Tensor, pixel: Tensor) -> _Peaks:
-        size = min(batch_size(math.ceil(SUPPORT * SCALES[level])), 1024)
-        parts = zip(frame.split(size), pixel.split(size), strict=True)
-        return _Peaks(frame, pixel, torch.cat([self._energies(level, *part).amax(1) for part in parts]))
-
-    def _rescore(self, level: int, peaks: _Peaks, disturbed: Tensor) -> _Peaks:
-        stale = _dilate(disturbed, _reach(level) + 1)[peaks.cell].nonzero()[:, 0]
-        peaks.energy[stale] = self._score(level, peaks.frame[stale], peaks.pixel[stale]).energy
-        return peaks.at((peaks.energy > self.thresholds[level] ** 2).nonzero()[:, 0])
+    def _worthwhile(self, peaks: _Peaks) -> _Peaks:
+        return peaks.where(peaks.energy > self.least.take(peaks.level))
 
     def _winners(
-        self, peaks: dict[int, _Peaks], temperature: float, generator: torch.Generator | None
-    ) -> dict[int, _Peaks]:
+        self, peaks: _Peaks, depth: int, temperature: float, generator: torch.Generator | None
+    ) -> _Peaks:
         """The peaks that beat all those which they overlap."""
-        merit = torch.cat(
-            [some.energy / SCALES[level] ** self.fine_first for level, some in peaks.items()]
-        ).log()
+        merit = peaks.energy.log() - self.handicap.take(peaks.level)
         if temperature:
             merit -= temperature * uniform(generator, merit.shape, merit).clamp_min(1e-9).log().neg().log()
         # Ranks cannot tie, as the energies of a symmetric spot do.
-        rank = torch.empty_like(merit)
-        rank[merit.argsort(stable=True)] = torch.arange(1, len(merit) + 1, device=self.device).float()
-        ranks = dict(zip(peaks, rank.split([len(some.frame) for some in peaks.values()]), strict=True))
-        best = torch.zeros(self.cells, device=self.device)
-        for level, some in peaks.items():
-            best = best.maximum(self._claim(level, some, ranks[level]))
-        winners = {
-            level: some.at((ranks[level] >= _dilate(best, max(_reach(level), 1))[some.cell]).nonzero()[:, 0])
-            for level, some in peaks.items()
-        }
-        return {level: some for level, some in winners.items() if len(some.frame)}
+        ranks = torch.arange(1.0, len(merit) + 1, device=self.device)
+        ranks = torch.empty_like(merit).scatter_(0, merit.argsort(stable=True), ranks)
+        best = _spread(self._claim(peaks, ranks, depth), max(depth, 2))
+        best[0] = best[1]  # Even the finest atom reaches into the next cell.
+        return peaks.where(ranks >= best.take(peaks.cell))
 
-    def _claim(self, level: int, peaks: _Peaks, values: Tensor) -> Tensor:
-        """In each cell, the highest of `values` among the peaks that cover it."""
-        frame, row, column = peaks.cell
-        cells = values.new_zeros(math.prod(self.cells))
-        cells.scatter_reduce_(0, (frame * self.cells[1] + row) * self.cells[2] + column, values, "amax")
-        return _dilate(cells.view(self.cells), _reach(level))
+    def _claim(self, peaks: _Peaks, values: Tensor, depth: int) -> Tensor:
+        """In each cell, the highest of `values` among the peaks that cover it. All reach under `depth`."""
+        maps = values.new_zeros((depth, *self.cells))
+        maps.view(-1).scatter_reduce_(0, peaks.cell, values, "amax")
+        return functools.reduce(lambda wide, narrow: _dilate(wide, 1).maximum(narrow), maps.unbind()[::-1])
 
     def _take(
-        self, level: int, peaks: _Peaks, temperature: float, generator: torch.Generator | None
-    ) -> Bases:
+        self, level: int, places: Tensor, temperature: float, generator: torch.Generator | None
+    ) -> None:
         """Subtract an atom at each peak."""
-        bank, (frame, pixel, _) = self._bank(level), peaks
-        radius, energies = bank.images.shape[-1] // 2, self._energies(level, frame, pixel)
-        choice = categorical(generator, energies.log() / temperature) if temperature else energies.argmax(1)
-        shapes = bank.images[choice] * self.canvas.visible(pixel, radius)
-        weights = (self.canvas.read(frame, pixel, radius) * shapes).sum((2, 3)) / shapes.square().sum((1, 2))
-        self.canvas.add(frame, pixel, -weights[..., None, None] * shapes)
-        _, kind, geometry, gain = bank.bases.at(choice)
-        return Bases(frame, kind, geometry + F.pad(pixel, (0, 2)), gain * weights.T)
+        atoms, centre = self.banks[level], places[:, 1]
+        windows, choices = self.canvas.read(centre, atoms.radius), []
+        for some in batches(slice(len(centre)), len(atoms.images), self.device):
+            energies = atoms.energies(windows[: self.channels, some])
+            choices.append(
+                categorical(generator, energies.log() / temperature)
+                if temperature
+                else energies.max(1).indices
+            )
+        choice = torch.cat(choices)
+        shapes = atoms.images.index_select(0, choice).mul_(self.canvas.visible(centre, atoms.radius))
+        weights = windows.mul_(shapes).sum(2) / shapes.square().sum(1)
+        self.canvas.add(centre, atoms.radius, -weights, shapes)
+        self.taken.append((places, choice, weights))
 
-    def _bank(self, level: int) -> Atoms:
-        return atoms(SCALES[level], self.device, tuple(_STRIDES[level] * shift for shift in _SHIFTS))
+    def _bases(self) -> Bases:
+        places, choices, weights = zip(*self.taken, strict=True)
+        place, known = torch.cat(places), Bases.join([shifted_atoms(n).bases for n in range(len(SCALES))])
+        number = place[:, 0] * len(self.banks[0].images) + torch.cat(choices)
+        _, kind, geometry, gain = known.to(self.device).at(number)
+        geometry += F.pad(place[:, 4:], (0, 2))
+        return Bases(place[:, 3].contiguous(), kind, geometry, (gain * torch.cat(weights, 1).T).contiguous())
 
 
-def _reach(level: int) -> int:
-    """The radius, in cells, of the part of an atom that holds nearly all its energy."""
-    return int(2 * SCALES[level] / _CELL)
+def _spread(maps: Tensor, depth: int) -> Tensor:
+    """`maps` dilated by each radius under `depth`, as a stack."""
+    stack = [maps]
+    while len(stack) < depth:
+        stack.append(_dilate(stack[-1], 1))
+    return torch.stack(stack)
 
 
 def _dilate(maps: Tensor, radius: int) -> Tensor:
     """The maximum of `maps` ≥ 0 within `radius`. On the CPU, shifts are far quicker than `max_pool2d`."""
-    maps = F.pad(maps, (radius,) * 4) if radius else maps
+    if not maps.is_cpu:
+        return F.max_pool2d(maps.float(), 2 * radius + 1, 1, radius).to(maps.dtype)
+    maps = F.pad(maps, (radius,) * 4)
     for axis in (-2, -1):
         covered = 1
         while covered <= 2 * radius:

@@ -1,6 +1,10 @@
-"""Drawing particles at sub-pixel places, as their templates or as outlines in ink."""
+"""Drawing particles at sub-pixel places, as their templates or as outlines in ink.
+
+The host works out which sprite goes where, and sends that to the device as one table for many frames.
+"""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import torch
@@ -8,7 +12,8 @@ from torch import Tensor
 
 from dtzoo.base.frames import to_float
 from dtzoo.models.movetons.cables import expand
-from dtzoo.models.movetons.dictionary import SCALES, Bases, window_indices
+from dtzoo.models.movetons.canvas import add_windows, parts_of
+from dtzoo.models.movetons.dictionary import SCALES, Bases
 from dtzoo.models.movetons.population import Sightings
 from dtzoo.models.movetons.templates import RADIUS
 
@@ -28,13 +33,6 @@ _SIZES, _SIZE_STEP = 13, math.log(2) / 4  # Scales from 0.35 to 2.8.
 _FORMS_AT_ONCE = 256
 
 
-class Sheet(NamedTuple):
-    """The sprites `(S × phases², K²)` of the forms that share a radius."""
-
-    radius: int
-    sprites: Tensor
-
-
 class Stamps(NamedTuple):
     """Sprites to add: each one's frame, central pixel (x, y), sheet, row there, and fixed-point colour."""
 
@@ -45,13 +43,17 @@ class Stamps(NamedTuple):
     colour: Tensor
 
     def at(self, index: Tensor) -> "Stamps":
-        return Stamps(*(field[index] for field in self))
+        return Stamps(*(field.index_select(0, index) for field in self))
 
 
 class Painter:
     """Draws templates on a background that is `zoom` times as large as the analysis.
 
     A form is a template at one angle and scale (eq. 4). Its sprites are made when it is first needed.
+
+    Attributes:
+        sheets: For each of `_RADII`, the sprites `(forms × phases², K²)` of that radius.
+        level, slot: Each form's sheet, or -1, and its place there.
     """
 
     def __init__(self, parts: Bases, count: int, background: Tensor, zoom: int, sketch: bool = False) -> None:
@@ -61,11 +63,12 @@ class Painter:
             self.background = self.background.new_tensor(_PAPER[: len(background)])[:, None, None].expand_as(
                 background
             )
-        self.parts = parts.at(parts.frame.argsort(stable=True))
-        self.n_parts = torch.bincount(parts.frame, minlength=count)
-        self.level = self.n_parts.new_full((count * _TURNS * _SIZES,), -1)
+        self.parts = parts.to("cpu").at(parts.frame.cpu().argsort(stable=True))
+        self.n_parts = torch.bincount(self.parts.frame, minlength=count)
+        self.level = torch.full((count * _TURNS * _SIZES,), -1)
         self.slot = torch.zeros_like(self.level)
-        self.sheets: dict[int, Sheet] = {}
+        self.radii = [radius * zoom for radius in _RADII]
+        self.sheets = [background.new_empty(0, (2 * r + 1) ** 2, dtype=torch.int32) for r in self.radii]
 
     def paint(self, sightings: Sightings, n_frames: int, dtype: torch.dtype) -> Tensor:
         """Frames `(T, C, H, W)`: uint8 if `dtype` is, and otherwise unclipped floats."""
@@ -73,15 +76,25 @@ class Painter:
         stamps, is_bytes = self._stamps(sightings), dtype == torch.uint8
         backdrop = (self.background * 255 + 0.5).mul(2**_SHIFT).int()
         out = backdrop.new_empty((n_frames, *backdrop.shape), dtype=dtype if is_bytes else torch.float32)
-        block = max((_CPU_BLOCK if out.device.type == "cpu" else _GPU_BLOCK) // backdrop.numel(), 1)
+        block = max((_CPU_BLOCK if out.is_cpu else _GPU_BLOCK) // backdrop.numel(), 1)
         # The margin takes what falls outside the frame, and is never read.
-        margin = 2 * max((sheet.radius for sheet in self.sheets.values()), default=0)
-        canvas = backdrop.new_empty(channels, min(block, n_frames), height + 2 * margin, width + 2 * margin)
+        margin = 2 * self.radii[int(self.level.max().clamp_min(0))]
+        rows, columns = height + 2 * margin, width + 2 * margin
+        canvas = backdrop.new_empty(channels, min(block, n_frames), rows, columns)
         scene = canvas[..., margin : margin + height, margin : margin + width].transpose(0, 1)
+        x, y = (stamps.pixel + margin).T
+        centre = (stamps.frame % block * rows + y) * columns + x
+        turn, order = (stamps.frame // block * len(_RADII) + stamps.level).sort()
+        table = (
+            torch.column_stack([centre, stamps.sprite, stamps.colour]).index_select(0, order).to(out.device)
+        )
+        turns = dict(parts_of(turn, n_frames * len(_RADII)))
         for number, frames in enumerate(out.split(block)):
             scene[:] = backdrop if is_bytes else 0
-            due = stamps.at((stamps.frame // block == number).nonzero()[:, 0])
-            self._add(canvas, due._replace(frame=due.frame % block, pixel=due.pixel + margin))
+            for level, (radius, sprites) in enumerate(zip(self.radii, self.sheets, strict=True)):
+                if part := turns.get(number * len(_RADII) + level):
+                    due = table[part].T
+                    add_windows(canvas, due[0], radius, due[2:].int(), sprites.index_select(0, due[1]))
             sums = scene[: len(frames)]
             if is_bytes:
                 frames.copy_(sums.bitwise_right_shift_(_SHIFT).clamp_(0, 255))
@@ -91,29 +104,36 @@ class Painter:
 
     def _stamps(self, sightings: Sightings) -> Stamps:
         """For each sighting that reaches into the frame, the sprite drawn at its place within a pixel."""
-        shape = torch.zeros_like(sightings.position) if sightings.shape is None else sightings.shape
-        frame, position, state, colour, shape = (
-            field.to(self.background.device) for field in (*sightings[:4], shape)
-        )
+        frame, position, state, colour, shape = sightings
+        shape = torch.zeros_like(position) if shape is None else shape
         turn = (shape[:, 0] * (_TURNS / math.tau)).round().long() % _TURNS
         size = ((shape[:, 1] / _SIZE_STEP).round().long() + _SIZES // 2).clamp(0, _SIZES - 1)
         form = (state * _TURNS + turn) * _SIZES + size
         if len(missing := form[self.level[form] < 0].unique()):
-            for forms in missing.split(_FORMS_AT_ONCE):
-                self._prepare(forms)
+            self._extend([sheet for forms in missing.split(_FORMS_AT_ONCE) for sheet in self._prepare(forms)])
         if self.sketch:
             strength = colour.norm(dim=1, keepdim=True)
             colour = (-_INK * (strength / 0.8).clamp_max(1).sqrt()).expand_as(colour)
         fine = (((position + 0.5) * self.zoom - 0.5) * self.phases).round().long()
         pixel, (phase_x, phase_y), level = fine // self.phases, (fine % self.phases).T, self.level[form]
         sprite = (self.slot[form] * self.phases + phase_y) * self.phases + phase_x
-        reach = level.new_tensor(_RADII)[level, None] * self.zoom
+        reach = torch.tensor(self.radii)[level, None]
         size = pixel.new_tensor(self.background.shape[:0:-1])
-        visible = ((pixel >= -reach) & (pixel < size + reach)).all(1)
+        visible = ((pixel >= -reach) & (pixel < size + reach)).all(1).nonzero()[:, 0]
         return Stamps(frame, pixel, level, sprite, (colour * _COLOUR_ONE).round().int()).at(visible)
 
-    def _prepare(self, forms: Tensor) -> None:
-        """Add the sprites of `forms` to the sheets."""
+    def _extend(self, additions: list[tuple[int, Tensor]]) -> None:
+        """Append sprites to the sheet of each level. They travel to the device together."""
+        sent = torch.cat([sprites.flatten() for _, sprites in additions]).to(self.background.device)
+        sheets = [[sheet] for sheet in self.sheets]
+        for (level, sprites), part in zip(
+            additions, sent.split([s.numel() for _, s in additions]), strict=True
+        ):
+            sheets[level].append(part.view(sprites.shape))
+        self.sheets = [torch.cat(parts) if len(parts) > 1 else parts[0] for parts in sheets]
+
+    def _prepare(self, forms: Tensor) -> Iterator[tuple[int, Tensor]]:
+        """Give `forms` their places in the sheets, and yield each level with its new sprites."""
         state, turn, size = forms // (_TURNS * _SIZES), forms // _SIZES % _TURNS, forms % _SIZES - _SIZES // 2
         form, rank = expand(self.n_parts[state])
         parts = self.parts.at((self.n_parts.cumsum(0) - self.n_parts)[state][form] + rank)._replace(
@@ -124,35 +144,26 @@ class Painter:
         parts = moved._replace(
             colour=parts.colour * (parts.scale / moved.scale)[:, None]
         )  # Of the same energy.
-        span = torch.arange(-RADIUS, RADIUS + 1, device=forms.device).float()
+        span = torch.arange(-RADIUS, RADIUS + 1.0)
         energy = self._images(parts, len(forms), span).square()
         ring = span.abs()[:, None].maximum(span.abs())
         lost = torch.stack([(energy * (ring > radius)).sum((1, 2)) for radius in _RADII], 1)
-        self.level[forms] = levels = (lost > _CROPPED * energy.sum((1, 2))[:, None]).sum(1)
+        levels = (lost > _CROPPED * energy.sum((1, 2))[:, None]).sum(1)
         for level in levels.unique().tolist():
-            alike, own = levels == level, parts.at(levels[form] == level)
+            alike, own = levels == level, parts.at((levels[form] == level).nonzero()[:, 0])
             slot = alike.cumsum(0) - 1
-            sheet = self._sheet(own._replace(frame=slot[own.frame]), int(alike.sum()), _RADII[level])
-            earlier = self.sheets[level].sprites if level in self.sheets else sheet.sprites[:0]
-            self.slot[forms[alike]] = slot[alike] + len(earlier) // self.phases**2
-            self.sheets[level] = sheet._replace(sprites=torch.cat([earlier, sheet.sprites]))
+            self.slot[forms[alike]] = slot[alike] + (self.level == level).sum()
+            self.level[forms[alike]] = level
+            yield (
+                level,
+                self._sprites(own._replace(frame=slot[own.frame]), int(alike.sum()), self.radii[level]),
+            )
 
-    def _add(self, canvas: Tensor, stamps: Stamps) -> None:
-        """Add each sprite, times its colour, to `canvas` `(C, T, H, W)`."""
-        for level, (radius, sprites) in self.sheets.items():
-            some = stamps.at((stamps.level == level).nonzero()[:, 0])
-            index = window_indices(canvas, some.frame, some.pixel, radius)
-            shapes = sprites.index_select(0, some.sprite)
-            for plane, tint in zip(canvas, some.colour.T, strict=True):
-                plane.view(-1).scatter_add_(0, index, (shapes * tint[:, None]).flatten())
-
-    def _sheet(self, parts: Bases, count: int, radius: int) -> Sheet:
-        radius *= self.zoom
-        pixels = torch.arange(-radius, radius + 1, device=parts.frame.device)
-        offsets = pixels - torch.arange(self.phases, device=pixels.device)[:, None] / self.phases
+    def _sprites(self, parts: Bases, count: int, radius: int) -> Tensor:
+        offsets = torch.arange(-radius, radius + 1) - torch.arange(self.phases)[:, None] / self.phases
         images = self._images(parts, count, offsets.flatten() / self.zoom)
         images = images.view(count, *offsets.shape, *offsets.shape).transpose(2, 3)
-        return Sheet(radius, (images.reshape(-1, len(pixels) ** 2) * _SPRITE_ONE).round().int())
+        return (images.reshape(-1, (2 * radius + 1) ** 2) * _SPRITE_ONE).round().int()
 
     def _images(self, parts: Bases, count: int, span: Tensor) -> Tensor:
         """Each template on the square grid of `span`, or for a sketch, its outline."""

@@ -8,11 +8,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.modeling.learned import Learned
-from dtzoo.models.movetons.background import Foreground
 from dtzoo.models.movetons.cables import Links, rank_within
-from dtzoo.models.movetons.dictionary import N_ORIENTATIONS, SCALES, Bases, Canvas
+from dtzoo.models.movetons.dictionary import N_ORIENTATIONS, SCALES, Bases
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.residual import Residual
 from dtzoo.ops.clusters import assign, kmeans
 from dtzoo.ops.noise import categorical
 
@@ -24,7 +24,7 @@ _CLUSTERED = 20_000
 _MEMBERS = 8  # There is at most one template for this many movetons.
 _AVERAGED = 100
 _POLISH_STEPS = 6
-_BATCH = 4096
+_NUDGE = 0.02
 _ELONGATED = 0.2  # The difference of the two principal moments ÷ their sum.
 _MOST_SCALING = 0.35  # Of the log.
 
@@ -55,13 +55,10 @@ def appearance(bases: Bases, owner: Tensor, elements: Elements, angle: Tensor) -
     hue = F.normalize(sum_by(owner, bases.colour * bases.energy[:, None], count), dim=1)
     weight = (bases.colour * hue[owner]).sum(1)
     bases = bases.around(elements.position[owner]).transformed(-angle[owner])
-    shapes = probes.new_zeros(count, len(probes), len(probes))
-    for start in range(0, len(owner), _BATCH):
-        some = slice(start, start + _BATCH)
-        values = bases.at(some).values(probes[None], probes[None])
-        shapes.index_add_(0, owner[some], values * weight[some, None, None])
+    shapes = bases._replace(frame=owner, colour=weight[:, None]).images(probes, probes, count)
     shapes = shapes.mul_(widths[:, None] * widths).flatten(1)
-    return F.normalize(shapes, dim=1), hue * elements.energy.sqrt()[:, None]
+    shapes /= shapes.norm(dim=1, keepdim=True).clamp_min(1e-12)
+    return shapes, hue * elements.energy.sqrt()[:, None]
 
 
 class Templates(Learned):
@@ -132,16 +129,16 @@ class Templates(Learned):
         return (F.normalize(seen + count * common, p=1, dim=1) / common).log()
 
     def fit_parts(
-        self, foreground: Foreground, bases: Bases, owner: Tensor, members: "Members", n_coils: int
+        self, residual: Residual, bases: Bases, owner: Tensor, members: "Members", n_coils: int
     ) -> None:
         """Code each template as a core and `n_coils` bases that best explain the pixels of its members."""
-        images = _mean_images(foreground, bases, owner, members, len(self.centres))
+        images = _mean_images(residual, bases, owner, members, len(self.centres))
         pursuit = Pursuit()
         pursuit.axes, pursuit.n_searched = images.new_ones(1, 1), images.new_ones((), dtype=torch.long)
         pursuit.thresholds = images.new_full((len(SCALES),), 0.04)
         parts, _ = pursuit(images[:, None])
         parts = parts.at(parts.energy.argsort(descending=True, stable=True))
-        parts = parts.at(rank_within(parts.frame) <= n_coils)
+        parts = parts.at((rank_within(parts.frame) <= n_coils).nonzero()[:, 0])
         parts = _polish(
             parts._replace(geometry=parts.geometry - images.new_tensor([RADIUS, RADIUS, 0, 0])), images
         )
@@ -167,7 +164,7 @@ class Members(NamedTuple):
     active: Tensor
 
 
-def _mean_images(foreground: Foreground, bases: Bases, owner: Tensor, members: Members, count: int) -> Tensor:
+def _mean_images(residual: Residual, bases: Bases, owner: Tensor, members: Members, count: int) -> Tensor:
     """For each template, the least-squares image `(S, K, K)` of its members once all else is subtracted."""
     elements, state, colour, angle, active = members
     # A fixed scramble, weighted by energy, spreads the choice over the clip.
@@ -176,28 +173,30 @@ def _mean_images(foreground: Foreground, bases: Bases, owner: Tensor, members: M
     chosen = torch.zeros_like(active)
     chosen[order] = rank_within(torch.where(active, state, count)[order]) < _AVERAGED
     chosen &= active
-    span = torch.arange(-RADIUS, RADIUS + 1, device=state.device).float()
-    images, centre = span.new_zeros(count, len(span), len(span)), elements.position
-    for start, frames in foreground.blocks():
-        within = (bases.frame >= start) & (bases.frame < start + len(frames))
-        residual = Canvas(frames)
-        residual.subtract(bases.at(within)._replace(frame=bases.frame[within] - start))
-        index = (within & chosen[owner]).nonzero()[:, 0]
+    span = torch.arange(-RADIUS, RADIUS + 1.0)
+    images = torch.zeros(count, len(span), len(span))
+    for start, index, canvas in residual.blocks(bases, torch.ones_like(owner, dtype=torch.bool)):
+        if not len(index := index[chosen[owner[index]]]):
+            continue
         own, slot = owner[index].unique(return_inverse=True)
-        pixel = residual.nearest_pixel(centre[own])
-        windows = residual.read(elements.frame[own] - start, pixel, RADIUS)
-        windows.index_add_(1, slot, residual.draw(bases.at(index), pixel[slot], RADIUS))
+        place, parts, tint = elements.position[own], bases.at(index), colour[own]
+        pixel = canvas.nearest_pixel(place)
+        centre = canvas.centre(elements.frame[own] - start, pixel).to(canvas.device)
+        rest = (canvas.read(centre, RADIUS) * tint.T.to(canvas.device)[..., None]).sum(0)
+        parts = parts.around(pixel[slot])._replace(
+            frame=slot, colour=(parts.colour * tint[slot]).sum(1, True)
+        )
+        drawn = parts.images(span, span, len(own))
+        windows = rest.cpu().view_as(drawn) + drawn * canvas.visible(centre, RADIUS).cpu().view_as(drawn)
         # Sinc interpolation centres each window without the blur that would fatten a small flake.
-        across, down = torch.sinc((centre[own] - pixel).T[..., None, None] + span[:, None] - span)
-        windows = down @ torch.einsum("cnyx,nc->nyx", windows, colour[own]) @ across.mT
-        images.index_add_(0, state[own], _turned_back(windows, angle[own]))
+        offsets = torch.sinc((place - pixel).T[..., None] + torch.arange(-2.0 * RADIUS, 2 * RADIUS + 1))
+        across, down = offsets.unfold(2, len(span), 1).flip(3)
+        images.index_add_(0, state[own], _turned_back(down @ windows @ across.mT, angle[own]))
     images *= (3 - 3 * torch.hypot(span, span[:, None]) / RADIUS).clamp(0, 1)
     return F.normalize(images.flatten(1), dim=1).view_as(images)
 
 
 def _turned_back(windows: Tensor, angle: Tensor) -> Tensor:
-    if not len(windows):
-        return windows
     cos, sin, zero = angle.cos(), angle.sin(), torch.zeros_like(angle)
     maps = torch.stack([cos, -sin, zero, sin, cos, zero], 1).view(-1, 2, 3)
     grid = F.affine_grid(maps, [len(windows), 1, *windows.shape[1:]], align_corners=True)
@@ -240,9 +239,9 @@ def _slopes(parts: Bases, values: Tensor, span: Tensor) -> Tensor:
 
     def draw(shift: Tensor) -> Tensor:
         moved = _with(parts, values + shift)
-        return moved.values(span[None], span[None]).flatten(1) * moved.colour
+        return moved.values(span, span).flatten(1) * moved.colour
 
-    return torch.func.jacfwd(draw)(values.new_zeros(5)).mT
+    return torch.stack([draw(shift) - draw(-shift) for shift in _NUDGE * torch.eye(5)], 1) / (2 * _NUDGE)
 
 
 def _damped_step(slopes: Tensor, template: Tensor, errors: Tensor, damping: Tensor) -> Tensor:

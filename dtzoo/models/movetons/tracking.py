@@ -1,5 +1,7 @@
 """The first cables: the strongest movetons are tracked, Γ is learned from them, and fainter ones follow."""
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -7,7 +9,7 @@ from dtzoo.models.movetons.cables import NONE, Links, rank_within
 from dtzoo.models.movetons.dynamics import Dynamics, Posterior
 from dtzoo.models.movetons.grouping import Elements, neighbours
 
-_COARSEST = 24  # Movetons in a frame at the first level, and the factor between levels.
+_COARSEST = 24  # Movetons in a frame at the first level, and the rough factor between levels.
 _GROWTH = 3
 _SEARCHED, _KEPT = 20, 7  # Successors of a moveton that are looked at, and that stay in the running.
 _GATE = 16.0  # Spreads of the first step.
@@ -23,11 +25,10 @@ def track_coarse_to_fine(
     order = elements.energy.argsort(descending=True, stable=True)
     count = min(_COARSEST * n_frames, len(order))
     dynamics.guess(count / n_frames, size, elements.moments)
-    counts = [count, count]
-    while counts[-1] < len(order):
-        counts.append(min(counts[-1] * _GROWTH, len(order)))
-    for count in counts:
-        level = elements.at(order[:count].sort().values)
+    growth = len(order) / count
+    steps = max(round(math.log(growth, _GROWTH)), growth > 1)
+    for kept in (count, count, *(round(count * growth ** (step / steps)) for step in range(1, steps + 1))):
+        level = elements.at(order[:kept].sort().values)
         dynamics.fit_crowd(level, n_frames, size)
         links = link(Posterior(dynamics, level, n_frames, noise))
         dynamics.fit(level, links, n_frames, size)

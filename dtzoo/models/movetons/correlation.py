@@ -1,0 +1,103 @@
+"""The energy that each atom would remove from a canvas, by low-rank forms of the dictionary.
+
+The atoms of one scale are much alike. Some twenty images span all 625 that are tried around a peak, and a few
+profiles span all their rows. That ranks the atoms at a fraction of the cost. Coefficients are always exact.
+"""
+
+import functools
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from dtzoo.models.movetons.canvas import RADII, Canvas, batches, runs
+from dtzoo.models.movetons.dictionary import SCALES, Atoms, atoms
+
+TILE = 16
+STRIDES = (1, 1, 1, 2, 2, 2, 4, 4)  # Of the survey, at each scale. Wide atoms correlate smoothly.
+_SHIFTS = (-0.4, -0.2, 0.0, 0.2, 0.4)  # In strides: the sub-pixel places that are tried around a peak.
+_RANK, _PROFILES = 20, 4
+_SURVEYED = 4.2  # The survey cuts an atom off this many scales from its centre.
+
+
+class Bank(NamedTuple):
+    """The atoms of one scale, at each shift.
+
+    Attributes:
+        images: `(A, K²)`, of unit norm.
+        basis, mixture: `(K², R)` and `(R, A)`, whose product is close to `images` transposed.
+        across: `(P × places, side)`: each profile, at each surveyed place in a row of a tile with its rim.
+        down: `(shapes, rows × P)`: how much of each profile is in each row of the shapes that are surveyed.
+    """
+
+    radius: int
+    stride: int
+    images: Tensor
+    basis: Tensor
+    mixture: Tensor
+    across: Tensor
+    down: Tensor
+
+    def energies(self, windows: Tensor) -> Tensor:
+        """What each atom would remove `(N, A)` from `windows` `(C, N, K²)`."""
+        squares = (windows @ self.basis @ self.mixture).square_()
+        return squares[0] if len(squares) == 1 else squares.sum(0)
+
+    def best(self, canvas: Canvas, centre: Tensor, channels: int) -> Tensor:
+        """What the best atom would remove `(N,)` at each `centre`."""
+        parts = batches(slice(len(centre)), max(self.images.shape), centre.device)
+        found = [self.energies(canvas.read(centre[some], self.radius, channels)).amax(1) for some in parts]
+        return found[0] if len(found) == 1 else torch.cat(found)
+
+    def survey(self, canvas: Canvas, corner: Tensor, channels: int) -> Tensor:
+        """Roughly the same, `(N, n, n)`, at every `stride` pixels of the tile at each `corner`."""
+        places, side = TILE // self.stride, self.across.shape[1]
+        reach, last = (side - TILE) // 2, canvas.padded[0].numel() - side
+        rows = (torch.arange(side, device=corner.device)[:, None] - reach) * canvas.columns - reach
+        found = []
+        for some in batches(slice(len(corner)), side * TILE * 2, corner.device):
+            # The last tiles may overhang the canvas, but only where they overhang the frame too.
+            starts = (rows + corner[some]).clamp_max_(last)
+            squares = [
+                self._responses(runs(plane, starts, side)).square_() for plane in canvas.padded[:channels]
+            ]
+            found.append(sum(squares[1:], squares[0]).amax(1).view(places, places, -1).permute(2, 0, 1))
+        return torch.cat(found)
+
+    def _responses(self, tiles: Tensor) -> Tensor:
+        """The correlations `(y, shapes, x × N)` within `tiles` `(side, N, side)`, by rows, then columns."""
+        profiles = torch.bmm(self.across.expand(len(tiles), -1, -1), tiles.mT).view(
+            len(tiles) * _PROFILES, -1
+        )
+        bands = profiles.unfold(0, self.down.shape[1], self.stride * _PROFILES).mT
+        return torch.bmm(self.down.expand(len(bands), -1, -1), bands)
+
+
+def shifted_atoms(level: int) -> Atoms:
+    """The atoms of the `bank` of that scale."""
+    return atoms(SCALES[level], tuple(STRIDES[level] * shift for shift in _SHIFTS))
+
+
+@functools.cache
+def bank(level: int, device: torch.device) -> Bank:
+    scale, stride, radius = SCALES[level], STRIDES[level], RADII[level]
+    images = shifted_atoms(level).images.flatten(1)
+    basis = _leading(images.unflatten(0, (len(_SHIFTS), len(_SHIFTS), -1))[::2, ::2].flatten(0, 2), _RANK)
+
+    # The blob, and every second bar and edge.
+    reach = round(_SURVEYED * scale)
+    kept = slice(radius - reach, radius + reach + 1)
+    shapes = atoms(scale).images[:, kept, kept]
+    shapes = torch.cat([shapes[:1], shapes[1::2]])
+    profiles = _leading(shapes.flatten(0, 1), _PROFILES)
+    across = torch.zeros(_PROFILES, TILE // stride, TILE + 2 * reach)
+    for place in range(TILE // stride):
+        across[:, place, place * stride :][:, : len(profiles)] = profiles.T
+    parts = (images, basis, (images @ basis).T, across.flatten(0, 1), (shapes @ profiles).flatten(1))
+    return Bank(radius, stride, *(part.contiguous().to(device) for part in parts))
+
+
+def _leading(rows: Tensor, count: int) -> Tensor:
+    """The `count` orthonormal columns that best span `rows`."""
+    mixed = torch.linalg.eigh(rows @ rows.T).eigenvectors[:, -count:]
+    return torch.linalg.qr(rows.T @ mixed).Q
