@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -20,7 +21,7 @@ class Links(NamedTuple):
 
     @classmethod
     def of(cls, source: Tensor, target: Tensor, active: Tensor) -> "Links":
-        blank = torch.full(active.shape, NONE, device=active.device)
+        blank = torch.full(active.shape, NONE)
         return cls(blank.scatter(0, target, source), blank.scatter(0, source, target), active)
 
     @property
@@ -35,9 +36,7 @@ class Links(NamedTuple):
 
     def heads(self) -> Tensor:
         """The first moveton of each one's cable."""
-        head = torch.where(
-            self.before == NONE, torch.arange(len(self.before), device=self.before.device), self.before
-        )
+        head = torch.where(self.before == NONE, torch.arange(len(self.before)), self.before)
         while not torch.equal(further := head.take(head), head):
             head = further
         return head
@@ -124,12 +123,21 @@ class Tracks(NamedTuple):
 def expand(counts: Tensor) -> tuple[Tensor, Tensor]:
     """For groups of `counts` items laid end to end: each item's group, and its place in that group."""
     group = torch.repeat_interleave(counts)
-    return group, torch.arange(len(group), device=counts.device) - (counts.cumsum(0) - counts)[group]
+    return group, torch.arange(len(group)) - (counts.cumsum(0) - counts)[group]
+
+
+def ascending(keys: Tensor) -> Tensor:
+    """Sorted `keys`. NumPy's sort is vectorised, and several times as fast as torch's."""
+    return torch.from_numpy(np.sort(keys.numpy()))
+
+
+def stable_order(keys: Tensor) -> Tensor:
+    """The stable `argsort` of integer `keys` that fit in 32 bits."""
+    return ascending(keys * 2**32 + torch.arange(len(keys))) & (2**32 - 1)
 
 
 def rank_within(group: Tensor) -> Tensor:
     """For each item, how many earlier ones have the same `group`."""
-    ordered, order = group.sort(stable=True)
-    return torch.empty_like(order).scatter_(
-        0, order, expand(ordered.unique_consecutive(return_counts=True)[1])[1]
-    )
+    order = stable_order(group)
+    sizes = group.index_select(0, order).unique_consecutive(return_counts=True)[1]
+    return torch.empty_like(order).scatter_(0, order, expand(sizes)[1])

@@ -26,6 +26,7 @@ class Bank(NamedTuple):
     Attributes:
         images: `(A, K²)`, of unit norm.
         basis, mixture: `(K², R)` and `(R, A)`, whose product is close to `images` transposed.
+        sparse: The columns of `mixture` at every second shift, which are enough to rank peaks.
         across: `(P × places, side)`: each profile, at each surveyed place in a row of a tile with its rim.
         down: `(shapes, rows × P)`: how much of each profile is in each row of the shapes that are surveyed.
     """
@@ -35,18 +36,20 @@ class Bank(NamedTuple):
     images: Tensor
     basis: Tensor
     mixture: Tensor
+    sparse: Tensor
     across: Tensor
     down: Tensor
 
-    def energies(self, windows: Tensor) -> Tensor:
+    def energies(self, windows: Tensor, sparse: bool = False) -> Tensor:
         """What each atom would remove `(N, A)` from `windows` `(C, N, K²)`."""
-        squares = (windows @ self.basis @ self.mixture).square_()
+        squares = (windows @ self.basis @ (self.sparse if sparse else self.mixture)).square_()
         return squares[0] if len(squares) == 1 else squares.sum(0)
 
     def best(self, canvas: Canvas, centre: Tensor, channels: int) -> Tensor:
         """What the best atom would remove `(N,)` at each `centre`."""
-        parts = batches(slice(len(centre)), max(self.images.shape), centre.device)
-        found = [self.energies(canvas.read(centre[some], self.radius, channels)).amax(1) for some in parts]
+        found = []
+        for some in batches(slice(len(centre)), len(self.basis) + self.sparse.shape[1], centre.device):
+            found.append(self.energies(canvas.read(centre[some], self.radius, channels), sparse=True).amax(1))
         return found[0] if len(found) == 1 else torch.cat(found)
 
     def survey(self, canvas: Canvas, corner: Tensor, channels: int) -> Tensor:
@@ -66,9 +69,8 @@ class Bank(NamedTuple):
 
     def _responses(self, tiles: Tensor) -> Tensor:
         """The correlations `(y, shapes, x × N)` within `tiles` `(side, N, side)`, by rows, then columns."""
-        profiles = torch.bmm(self.across.expand(len(tiles), -1, -1), tiles.mT).view(
-            len(tiles) * _PROFILES, -1
-        )
+        profiles = torch.bmm(self.across.expand(len(tiles), -1, -1), tiles.mT)
+        profiles = profiles.view(len(tiles) * _PROFILES, -1)
         bands = profiles.unfold(0, self.down.shape[1], self.stride * _PROFILES).mT
         return torch.bmm(self.down.expand(len(bands), -1, -1), bands)
 
@@ -82,7 +84,8 @@ def shifted_atoms(level: int) -> Atoms:
 def bank(level: int, device: torch.device) -> Bank:
     scale, stride, radius = SCALES[level], STRIDES[level], RADII[level]
     images = shifted_atoms(level).images.flatten(1)
-    basis = _leading(images.unflatten(0, (len(_SHIFTS), len(_SHIFTS), -1))[::2, ::2].flatten(0, 2), _RANK)
+    sparse = images.unflatten(0, (len(_SHIFTS), len(_SHIFTS), -1))[::2, ::2].flatten(0, 2)
+    basis = _leading(sparse, _RANK)
 
     # The blob, and every second bar and edge.
     reach = round(_SURVEYED * scale)
@@ -93,7 +96,8 @@ def bank(level: int, device: torch.device) -> Bank:
     across = torch.zeros(_PROFILES, TILE // stride, TILE + 2 * reach)
     for place in range(TILE // stride):
         across[:, place, place * stride :][:, : len(profiles)] = profiles.T
-    parts = (images, basis, (images @ basis).T, across.flatten(0, 1), (shapes @ profiles).flatten(1))
+    mixtures = (images @ basis).T, (sparse @ basis).T
+    parts = (images, basis, *mixtures, across.flatten(0, 1), (shapes @ profiles).flatten(1))
     return Bank(radius, stride, *(part.contiguous().to(device) for part in parts))
 
 

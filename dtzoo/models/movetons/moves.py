@@ -8,7 +8,7 @@ found, and links from where a cable's own motion leads.
 import torch
 from torch import Tensor
 
-from dtzoo.models.movetons.cables import NONE, Links
+from dtzoo.models.movetons.cables import NONE, Links, ascending
 from dtzoo.models.movetons.canvas import Canvas, batches, by_radius
 from dtzoo.models.movetons.dictionary import SCALES, Bases
 from dtzoo.models.movetons.dynamics import Posterior
@@ -19,9 +19,7 @@ from dtzoo.ops.noise import normal, uniform
 _BATCH = 2**15
 _TURNS = 4  # The pairs are dealt into this many turns, so that rival moves seldom come at once.
 _GATE = 6.0  # A link is proposed within this many spreads of the prediction.
-_HOPELESS = (
-    -1000.0
-)  # A gap is not searched if a perfect link across it would change the log posterior by less.
+_HOPELESS = -3.0  # A gap is not searched if even a perfect link across it would gain less than this.
 _CELL = 8  # Bases that diffuse at once lie in different cells of this many pixels.
 
 
@@ -43,7 +41,7 @@ class Chain:
     ) -> None:
         self.posterior, self.links, self.pairs = posterior, links, pairs
         self.temperature, self.generator = temperature, generator
-        self.keys = torch.cat([self._key(*pairs), pairs.new_tensor([2**62])]).sort().values
+        self.keys = ascending(torch.cat([self._key(*pairs), pairs.new_tensor([2**62])]))
         self.terms = (posterior.priors(links) + posterior.evidence) * links.active
 
     def sweep(self, among: Tensor | None = None) -> None:
@@ -129,36 +127,39 @@ def candidate_pairs(
         among: Search only from the movetons of this mask, and from those whose motion depends on them.
         known: Pairs to include.
     """
-    frame, spread = posterior.frame, posterior.dynamics.next_step.spread
-    position, count = posterior.position.contiguous(), len(frame)
     among = torch.ones_like(links.active) if among is None else among
-    spans, hope = torch.arange(2, min(max_gap + 2, posterior.n_frames)), posterior.best_join()
-    searches = []
-    for sign, behind, ahead in ((1, links.before, links.after), (-1, links.after, links.before)):
-        far = torch.where(behind[behind] == NONE, behind, behind[behind])
-        step = (position - position[far]) / (frame - frame[far]).masked_fill(behind == NONE, 1)[:, None]
-        step = torch.where((behind == NONE)[:, None], posterior.expected_step, step)
-        wanted = among | (among[behind] & (behind != NONE))
-        # Only a cable that is about to end needs to look beyond the next frame.
-        ending = (wanted & (behind != NONE) & ((ahead == NONE) | (ahead[ahead] == NONE))).nonzero()[:, 0]
-        gap, which = (hope[ending] + posterior.log_span[spans, None] > _HOPELESS).nonzero().T
-        own = wanted.nonzero()[:, 0]
-        start, span = torch.cat([own, ending[which]]), sign * torch.cat([torch.ones_like(own), spans[gap]])
-        searches.append(
-            (start, span, position.index_select(0, start) + span[:, None] * step.index_select(0, start))
-        )
-    start, span, goal = map(torch.cat, zip(*searches, strict=True))
-    other = neighbours(frame, position / spread, frame.take(start) + span, goal / spread, 2)
-    miss = ((position[other] - goal[:, None]) / spread).norm(dim=2)
+    backward = Links(links.after, links.before, links.active)
+    leads = _leads(posterior, links, 1, max_gap, among), _leads(posterior, backward, -1, max_gap, among)
+    start, span, goal = map(torch.cat, zip(*leads, strict=True))
+    frame, spread = posterior.frame, posterior.dynamics.next_step.spread
+    place, goal = (posterior.position / spread).contiguous(), goal / spread
+    other = neighbours(frame, place, frame.take(start) + span, goal, 2)
+    miss = (place[other] - goal[:, None]).norm(dim=2)
     query, slot = ((other != NONE) & (miss < _GATE * span.abs()[:, None])).nonzero().T
-    ends = start.take(query), other[query, slot]
-    found = [
-        (ends[0].minimum(ends[1]), ends[0].maximum(ends[1])),
-        links.pairs,
-        *(() if known is None else [known]),
-    ]
-    keys = torch.cat([source * count + target for source, target in found]).unique()
-    return torch.stack([keys // count, keys % count])
+    start, other = start.take(query), other[query, slot]
+    found = [torch.stack([start.minimum(other), start.maximum(other)]), torch.stack(links.pairs)]
+    source, target = torch.cat(found if known is None else [*found, known], 1)
+    keys = ascending(source * len(frame) + target).unique_consecutive()
+    return torch.stack([keys // len(frame), keys % len(frame)])
+
+
+def _leads(
+    posterior: Posterior, links: Links, sign: int, max_gap: int, among: Tensor
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Movetons, spans of frames in the direction `sign` of time, and where their motion would take them."""
+    frame, position, (behind, ahead, _) = posterior.frame, posterior.position.contiguous(), links
+    moving, further = behind != NONE, behind.take(behind)
+    far = torch.where(further == NONE, behind, further)
+    step = (position - position[far]) / (frame - frame.take(far)).masked_fill(~moving, 1)[:, None]
+    step = torch.where(moving[:, None], step, posterior.expected_step)
+    wanted = among | (among.take(behind) & moving)
+    own = wanted.nonzero()[:, 0]
+    # Only a cable that is about to end needs to look beyond the next frame.
+    ending = (wanted & moving & ((ahead == NONE) | (ahead.take(ahead) == NONE))).nonzero()[:, 0]
+    spans = torch.arange(min(max_gap + 2, posterior.n_frames))[2:]
+    gap, which = (posterior.best_join()[ending] + posterior.log_span[spans, None] > _HOPELESS).nonzero().T
+    start, span = torch.cat([own, ending[which]]), sign * torch.cat([torch.ones_like(own), spans[gap]])
+    return start, span, position.index_select(0, start) + span[:, None] * step.index_select(0, start)
 
 
 class Diffusion:

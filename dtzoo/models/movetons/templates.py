@@ -13,7 +13,6 @@ from dtzoo.models.movetons.dictionary import N_ORIENTATIONS, SCALES, Bases
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.models.movetons.pursuit import Pursuit
 from dtzoo.models.movetons.residual import Residual
-from dtzoo.ops.clusters import assign, kmeans
 from dtzoo.ops.noise import categorical
 
 RADIUS = 16  # Of the window in which a template is fitted.
@@ -111,13 +110,17 @@ class Templates(Learned):
         self.centres = torch.stack(centres).half()
 
     def cluster(self, shapes: Tensor, energy: Tensor) -> None:
-        """Move the centres by a few steps of k-means (step 3 of section 4)."""
-        shapes, energy = _thinned(shapes), _thinned(energy)
+        """Move the centres by a few steps of spherical k-means (step 3 of section 4)."""
+        shapes = _thinned(shapes).contiguous()
+        weighted = shapes * _thinned(energy)[:, None]
         for _ in range(5):
-            self.centres = F.normalize(kmeans(shapes, self.centres.float(), 1, energy), dim=1).half()
+            sums = sum_by(self.classify(shapes), weighted, len(self.centres))
+            self.centres = torch.where(
+                sums.any(1, keepdim=True), F.normalize(sums, dim=1).half(), self.centres
+            )
 
     def classify(self, shapes: Tensor) -> Tensor:
-        return assign(shapes, self.centres.float())
+        return (shapes @ self.centres.float().T).max(1).indices
 
     def count_transitions(self, state: Tensor, links: Links) -> Tensor:
         """Fit T to the cables. Returns log(T(next | state) ÷ p(next)), which is what a link gains by it."""
@@ -168,7 +171,7 @@ def _mean_images(residual: Residual, bases: Bases, owner: Tensor, members: Membe
     """For each template, the least-squares image `(S, K, K)` of its members once all else is subtracted."""
     elements, state, colour, angle, active = members
     # A fixed scramble, weighted by energy, spreads the choice over the clip.
-    luck = (torch.arange(len(state), device=state.device) * 40503 % 65536 + 1) / 65537
+    luck = (torch.arange(len(state)) * 40503 % 65536 + 1) / 65537
     order = (luck.log() / elements.energy).argsort(descending=True, stable=True)
     chosen = torch.zeros_like(active)
     chosen[order] = rank_within(torch.where(active, state, count)[order]) < _AVERAGED
@@ -210,7 +213,7 @@ def _polish(parts: Bases, images: Tensor) -> Bases:
     """
     if not len(parts.frame):  # Tracking took every particle for noise.
         return parts
-    span = torch.arange(-RADIUS, RADIUS + 1, device=images.device).float()
+    span = torch.arange(-RADIUS, RADIUS + 1.0)
 
     def errors(parts: Bases) -> Tensor:
         return (images - parts.images(span, span, len(images))).flatten(1)

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from dtzoo.models.movetons.cables import NONE, Links, rank_within
+from dtzoo.models.movetons.cables import NONE, Links, rank_within, stable_order
 from dtzoo.models.movetons.dynamics import Dynamics, Posterior
 from dtzoo.models.movetons.grouping import Elements, neighbours
 
@@ -13,6 +13,7 @@ _COARSEST = 24  # Movetons in a frame at the first level, and the rough factor b
 _GROWTH = 3
 _SEARCHED, _KEPT = 20, 7  # Successors of a moveton that are looked at, and that stay in the running.
 _GATE = 16.0  # Spreads of the first step.
+_TIE = 1e-4  # Log probabilities this close count as equal.
 _PASSES = 16
 _BATCH = 4096
 _IMPOSSIBLE = -1e6
@@ -42,32 +43,36 @@ def link(posterior: Posterior) -> Links:
     link is judged by the whole trajectory that it would be part of, and by the rivals that it would displace.
     """
     source, target = _shortlist(posterior)
-    count, device = len(posterior.frame), source.device
+    count = len(posterior.frame)
     # Slot 0 of each moveton stands for no link.
-    leaving, arriving = (rank_within(source) + 1, source), (rank_within(target) + 1, target)
-    after, before = (torch.full((_KEPT + 1, count), NONE, device=device) for _ in range(2))
-    after[leaving], before[arriving] = target, source
-    batches = torch.arange(count, device=device).split(_BATCH)
+    leaving, arriving = ((rank_within(end) + 1) * count + end for end in (source, target))
+    after, before = (torch.full((_KEPT + 1, count), NONE) for _ in range(2))
+    after.view(-1).scatter_(0, leaving, target)
+    before.view(-1).scatter_(0, arriving, source)
+    batches = torch.arange(count).split(_BATCH)
     tables = [posterior.prior(before[:, None, own], own[None, None], after[None, :, own]) for own in batches]
     for table, own in zip(tables, batches, strict=True):
         table[0, 0].clamp_min_(-posterior.evidence[own])  # A moveton with no links may be left out instead.
 
-    from_past, from_future = (torch.full(after.shape, _IMPOSSIBLE, device=device) for _ in range(2))
+    from_past, from_future = (torch.full(after.shape, _IMPOSSIBLE) for _ in range(2))
     from_past[0] = from_future[0] = 0
-    forward = backward = torch.zeros(len(source), device=device)
+    forward = backward = torch.zeros(len(source))
     for _ in range(_PASSES):
-        from_past[arriving], from_future[leaving] = forward, backward
+        from_past.view(-1).scatter_(0, arriving, forward)
+        from_future.view(-1).scatter_(0, leaving, backward)
         parts = list(zip(tables, from_past.split(_BATCH, 1), from_future.split(_BATCH, 1), strict=True))
         onward = [_advantage((table + past[:, None]).amax(0), future) for table, past, future in parts]
         back = [_advantage((table + future).amax(1), past) for table, past, future in parts]
-        forward = forward.lerp(torch.cat(onward, 1)[leaving], 0.7)
-        backward = backward.lerp(torch.cat(back, 1)[arriving], 0.7)
+        forward = forward.lerp(torch.cat(onward, 1).take(leaving), 0.7)
+        backward = backward.lerp(torch.cat(back, 1).take(arriving), 0.7)
 
-    belief, order = (forward + backward).sort(descending=True, stable=True)
-    source, target = source[order[belief > 0]], target[order[belief > 0]]
+    belief = forward + backward
+    likely = (belief > 0).nonzero()[:, 0]
+    likely = likely[belief[likely].argsort(descending=True, stable=True)]
+    source, target = source[likely], target[likely]
     best = (rank_within(source) == 0) & (rank_within(target) == 0)
-    links = Links.of(source[best], target[best], torch.ones(count, dtype=torch.bool, device=device))
-    worthwhile = posterior.terms(torch.arange(count, device=device), links) > 0
+    links = Links.of(source[best], target[best], torch.ones(count, dtype=torch.bool))
+    worthwhile = posterior.terms(torch.arange(count), links) > 0
     return links._replace(active=worthwhile | (links.before != NONE) | (links.after != NONE))
 
 
@@ -76,11 +81,11 @@ def _shortlist(posterior: Posterior) -> tuple[Tensor, Tensor]:
     frame, spread = posterior.frame, posterior.dynamics.first_step.spread
     position, step = posterior.position, posterior.expected_step
     target = neighbours(frame, position / spread, frame + 1, (position + step) / spread, _SEARCHED, _GATE)
-    own = torch.arange(len(frame), device=frame.device)[:, None]
+    own = torch.arange(len(frame))[:, None]
     parts = zip(own.split(_BATCH), target.split(_BATCH), strict=True)
     merit = torch.cat([posterior.first_link(some, others) for some, others in parts])
     merit, slot = merit.masked_fill(target == NONE, -torch.inf).topk(_KEPT)
-    order = merit.flatten().argsort(descending=True, stable=True)[: int(merit.isfinite().sum())]
+    order = stable_order((-merit / _TIE).clamp_max(2**30).long().flatten())[: int(merit.isfinite().sum())]
     source, target = order // _KEPT, target.gather(1, slot).flatten()[order]
     kept = rank_within(target) < _KEPT
     return source[kept], target[kept]
@@ -90,6 +95,7 @@ def _advantage(own: Tensor, heard: Tensor) -> Tensor:
     """For each slot `(K, N)`, its `own` merit less the best total of any other slot."""
     total = own + heard
     best = total.amax(0)
-    is_best = total == best
-    second = torch.where(is_best.sum(0) > 1, best, total.masked_fill(is_best, _IMPOSSIBLE).amax(0))
-    return own - torch.where(is_best, second, best)
+    is_best = (total - best).sign_().add_(1)  # Floats, because masks are far slower.
+    second = total.add_(is_best, alpha=_IMPOSSIBLE).amax(0)
+    lead = (best - second) * (is_best.sum(0) == 1)
+    return (own - best).addcmul_(is_best, lead)
