@@ -1,6 +1,5 @@
 """The still scene behind the particles, which the paper leaves unstated, and what remains without it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import torch
@@ -78,9 +77,6 @@ class Foreground:
 
     def block(self, start: int) -> Tensor:
         return self._of(self.clip[start : start + self.starts.step])
-
-    def blocks(self) -> Iterator[tuple[int, Tensor]]:
-        return ((start, self.block(start)) for start in self.starts)
 
     def sample(self, n_frames: int) -> Tensor:
         return torch.cat([self._of(frame[None]) for frame in spread_over(self.clip, n_frames)])

@@ -10,6 +10,7 @@ NONE = -1
 
 _BRIEF = 4  # Frames.
 _SLIPS = 0.05
+_ENOUGH = 20_000
 
 
 class Links(NamedTuple):
@@ -124,6 +125,11 @@ def expand(counts: Tensor) -> tuple[Tensor, Tensor]:
     """For groups of `counts` items laid end to end: each item's group, and its place in that group."""
     group = torch.repeat_interleave(counts)
     return group, torch.arange(len(group)) - (counts.cumsum(0) - counts)[group]
+
+
+def thinned(rows: Tensor) -> Tensor:
+    """Evenly spaced `rows`: enough to fit a few parameters to."""
+    return rows[:: len(rows) // _ENOUGH + 1].contiguous()
 
 
 def ascending(keys: Tensor) -> Tensor:

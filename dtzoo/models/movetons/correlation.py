@@ -8,6 +8,7 @@ import functools
 from typing import NamedTuple
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.models.movetons.canvas import RADII, Canvas, batches, runs
@@ -16,8 +17,8 @@ from dtzoo.models.movetons.dictionary import SCALES, Atoms, atoms
 TILE = 16
 STRIDES = (1, 1, 1, 2, 2, 2, 4, 4)  # Of the survey, at each scale. Wide atoms correlate smoothly.
 _SHIFTS = (-0.4, -0.2, 0.0, 0.2, 0.4)  # In strides: the sub-pixel places that are tried around a peak.
-_RANK, _PROFILES = 20, 4
-_SURVEYED = 4.2  # The survey cuts an atom off this many scales from its centre.
+_RANK, _PROFILES = 20, 3
+_SURVEYED = 3.6  # The survey cuts an atom off this many scales from its centre.
 
 
 class Bank(NamedTuple):
@@ -87,17 +88,18 @@ def bank(level: int, device: torch.device) -> Bank:
     sparse = images.unflatten(0, (len(_SHIFTS), len(_SHIFTS), -1))[::2, ::2].flatten(0, 2)
     basis = _leading(sparse, _RANK)
 
-    # The blob, and every second bar and edge.
+    # The blob, and every third bar and edge. Those between them are so alike that little is missed.
     reach = round(_SURVEYED * scale)
     kept = slice(radius - reach, radius + reach + 1)
     shapes = atoms(scale).images[:, kept, kept]
-    shapes = torch.cat([shapes[:1], shapes[1::2]])
+    shapes = torch.cat([shapes[:1], shapes[1::3]])
     profiles = _leading(shapes.flatten(0, 1), _PROFILES)
     across = torch.zeros(_PROFILES, TILE // stride, TILE + 2 * reach)
     for place in range(TILE // stride):
         across[:, place, place * stride :][:, : len(profiles)] = profiles.T
+    down = F.normalize((shapes @ profiles).flatten(1), dim=1)
     mixtures = (images @ basis).T, (sparse @ basis).T
-    parts = (images, basis, *mixtures, across.flatten(0, 1), (shapes @ profiles).flatten(1))
+    parts = (images, basis, *mixtures, across.flatten(0, 1), down)
     return Bank(radius, stride, *(part.contiguous().to(device) for part in parts))
 
 

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.modeling.learned import Learned
-from dtzoo.models.movetons.cables import NONE, Links, Tracks
+from dtzoo.models.movetons.cables import NONE, Links, Tracks, thinned
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.ops.blur import blur_matrix
 
@@ -37,8 +37,8 @@ class Regression(Learned):
     def fit(self, inputs: Tensor, outputs: Tensor, least: float, free: Tensor | None = None) -> None:
         """A few EM steps from the present values. Only the weights that are `free` may change."""
         free = torch.ones_like(self.weights) if free is None else free
-        prior = self.spread.square()
-        ridge = _PRIOR_CASES * torch.eye(inputs.shape[1], dtype=torch.float64, device=inputs.device)
+        inputs, outputs, prior = thinned(inputs), thinned(outputs), self.spread.square()
+        ridge = _PRIOR_CASES * torch.eye(inputs.shape[1], dtype=torch.float64)
         for _ in range(4):
             errors = outputs - inputs @ self.weights
             trust = (_FREEDOM + errors.shape[1]) / (

@@ -117,7 +117,7 @@ def neighbours(
     def stacked(frame: Tensor, position: Tensor) -> Tensor:
         return torch.cat([frame.cpu().double()[:, None] * _FRAME_GAP, position.cpu().double()], 1)
 
-    tree = KDTree(stacked(frame, position).numpy(), balanced_tree=False)
+    tree = KDTree(stacked(frame, position).numpy(), leafsize=16, balanced_tree=False)
     queries, workers = stacked(at_frame, at).numpy(), torch.get_num_threads()
     _, found = tree.query(queries, range(1, k + 1), distance_upper_bound=within, workers=workers)
     index = torch.from_numpy(found).to(frame.device)
@@ -134,12 +134,14 @@ def _climb(images: Tensor, frame: Tensor, position: Tensor) -> Tensor:
     height, width = images.shape[1:]
     around = torch.tensor([0, -1, 1], device=frame.device)
     x, y = position.round().long().T
+    padded, steps = (
+        F.pad(images, (1, 1, 1, 1), value=-1.0),
+        (around[:, None] * (width + 2) + around).flatten(),
+    )
+    index = (frame * (height + 2) + y.clamp(0, height - 1) + 1) * (width + 2) + x.clamp(0, width - 1) + 1
     for _ in range(_CLIMB):
-        rows, columns = (y[:, None] + around).clamp(0, height - 1), (x[:, None] + around).clamp(0, width - 1)
-        index = (((frame[:, None] * height + rows) * width)[..., None] + columns[:, None]).flatten(1)
-        best = index.gather(1, images.flatten()[index].argmax(1, keepdim=True))[:, 0]
-        x, y = best % width, best // width % height
-    return best
+        index += steps.take(padded.take(index[:, None] + steps).max(1).indices)
+    return (frame * height + index // (width + 2) % (height + 2) - 1) * width + index % (width + 2) - 1
 
 
 def _sample(images: Tensor, frame: Tensor, points: Tensor) -> Tensor:

@@ -23,7 +23,7 @@ from dtzoo.models.movetons.tracking import link, track_coarse_to_fine
 from dtzoo.ops.noise import seeded
 
 _LEAST_NOISE = (1 / 255) ** 2
-_DIFFUSIONS = 3
+_DIFFUSIONS = 2
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,10 @@ class Learner:
         chain.sweep(changed)
         squares = self._visit_pixels(Diffusion(self.coding.bases, self.coding.owner, self.elements, chain))
         self.dynamics.fit(self.elements, self.links, *self.extent)
-        self.looks = self.templates.describe(self.coding.bases, self.coding.owner, self.elements, self.links)
+        if not temperature:  # A round alters the movetons' looks little, so only the greedy one redraws them.
+            self.looks = self.templates.describe(
+                self.coding.bases, self.coding.owner, self.elements, self.links
+            )
         self._update_templates()
         return self.log_posterior(squares)
 

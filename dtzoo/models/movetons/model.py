@@ -207,9 +207,9 @@ class Movetons(Model[Playing | None]):
     # Synthesis
 
     def _start(self, generator: torch.Generator) -> Playing | None:
-        return (
-            self._playing(lambda population: population.start(generator)) if len(self.sources.seeds) else None
-        )
+        if not len(self.sources.seeds):
+            return None
+        return self._playing(lambda population: population.start(generator))
 
     def _observe(self, history: Tensor) -> Playing | None:
         if not len(self.sources.seeds):

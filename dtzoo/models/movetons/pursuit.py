@@ -22,7 +22,7 @@ from dtzoo.models.movetons.dictionary import EDGE, SCALES, Bases, atoms
 from dtzoo.ops.noise import categorical, uniform
 
 _CELL = 2  # Overlaps are judged on a grid of this many pixels.
-_SURVEYS, _ROUNDS = 4, 12
+_ROUNDS = (12, 8, 6, 4)  # After each survey. Later ones find fewer peaks, with fewer rivals.
 # The radius at each scale, in cells, of the part of an atom that holds nearly all its energy.
 _REACH = tuple(int(2 * scale / _CELL) for scale in SCALES)
 _UNDERRATED = 0.75  # The survey may see this little of the energy of a peak between its places and angles.
@@ -147,12 +147,12 @@ class _Search:
 
     def run(self, temperature: float, generator: torch.Generator | None) -> Bases:
         changed = torch.ones(self.cells, dtype=torch.uint8, device=self.device)
-        for _ in range(_SURVEYS):
+        for rounds in _ROUNDS:
             if (peaks := self._survey(changed)) is None:
                 break
             changed.zero_()
             depth = _REACH[int(peaks.places[-1, 0])] + 1
-            for _ in range(_ROUNDS):
+            for _ in range(rounds):
                 winners = self._winners(peaks, depth, temperature, generator)
                 for level, part in parts_of(winners.level, len(SCALES)):
                     self._take(level, winners.places[part], temperature, generator)

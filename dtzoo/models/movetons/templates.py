@@ -8,7 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from dtzoo.modeling.learned import Learned
-from dtzoo.models.movetons.cables import Links, rank_within
+from dtzoo.models.movetons.cables import Links, rank_within, thinned
 from dtzoo.models.movetons.dictionary import N_ORIENTATIONS, SCALES, Bases
 from dtzoo.models.movetons.grouping import Elements, sum_by
 from dtzoo.models.movetons.pursuit import Pursuit
@@ -19,7 +19,6 @@ RADIUS = 16  # Of the window in which a template is fitted.
 
 # Movetons are compared at these distances from their centres, closely spaced where small ones differ.
 _PROBES = (-10.0, -6.0, -3.6, -2.1, -1.0, 0.0, 1.0, 2.1, 3.6, 6.0, 10.0)
-_CLUSTERED = 20_000
 _MEMBERS = 8  # There is at most one template for this many movetons.
 _AVERAGED = 100
 _POLISH_STEPS = 6
@@ -102,7 +101,7 @@ class Templates(Learned):
 
     def seed(self, shapes: Tensor, energy: Tensor, count: int, generator: torch.Generator) -> None:
         """Choose centres by k-means++. Strong movetons are few but catch the eye, so they weigh more."""
-        shapes, energy = _thinned(shapes), _thinned(energy)
+        shapes, energy = thinned(shapes), thinned(energy)
         centres, gap = [], torch.ones_like(energy)
         for _ in range(max(min(count, len(shapes) // _MEMBERS), 1)):
             centres.append(shapes[categorical(generator, (gap * energy).log())])
@@ -111,8 +110,8 @@ class Templates(Learned):
 
     def cluster(self, shapes: Tensor, energy: Tensor) -> None:
         """Move the centres by a few steps of spherical k-means (step 3 of section 4)."""
-        shapes = _thinned(shapes).contiguous()
-        weighted = shapes * _thinned(energy)[:, None]
+        shapes = thinned(shapes)
+        weighted = shapes * thinned(energy)[:, None]
         for _ in range(5):
             sums = sum_by(self.classify(shapes), weighted, len(self.centres))
             self.centres = torch.where(
@@ -255,7 +254,3 @@ def _damped_step(slopes: Tensor, template: Tensor, errors: Tensor, damping: Tens
     normal = jacobian @ jacobian.mT
     normal += torch.diag_embed(damping * (normal.diagonal(dim1=1, dim2=2) + 0.01))
     return torch.linalg.solve(normal, jacobian @ errors[..., None]).view(len(errors), -1, 5)[template, slot]
-
-
-def _thinned(rows: Tensor) -> Tensor:
-    return rows[:: len(rows) // _CLUSTERED + 1]
