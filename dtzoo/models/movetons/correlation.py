@@ -1,7 +1,7 @@
-"""The energy that each atom would remove from a canvas, by low-rank forms of the dictionary.
+"""The energy that each atom would remove from a canvas.
 
 The atoms of one scale are much alike. Some twenty images span all 625 that are tried around a peak, and a few
-profiles span all their rows. That ranks the atoms at a fraction of the cost. Coefficients are always exact.
+profiles span all their rows. Unless it is `exact`, a bank uses those, at a fraction of the cost.
 """
 
 import functools
@@ -26,40 +26,40 @@ class Bank(NamedTuple):
 
     Attributes:
         images: `(A, K²)`, of unit norm.
-        basis, mixture: `(K², R)` and `(R, A)`, whose product is close to `images` transposed.
-        sparse: The columns of `mixture` at every second shift, which are enough to rank peaks.
-        across: `(P × places, side)`: each profile, at each surveyed place in a row of a tile with its rim.
+        choosing: Matrices whose product is `images` transposed, or close to it.
+        ranking: The same, for as few of the shifts as it takes to rank peaks.
+        across: `(P, places, side)`: each profile, at each surveyed place in a row of a tile with its rim.
         down: `(shapes, rows × P)`: how much of each profile is in each row of the shapes that are surveyed.
     """
 
     radius: int
     stride: int
     images: Tensor
-    basis: Tensor
-    mixture: Tensor
-    sparse: Tensor
+    choosing: list[Tensor]
+    ranking: list[Tensor]
     across: Tensor
     down: Tensor
 
-    def energies(self, windows: Tensor, sparse: bool = False) -> Tensor:
+    def energies(self, windows: Tensor) -> Tensor:
         """What each atom would remove `(N, A)` from `windows` `(C, N, K²)`."""
-        squares = (windows @ self.basis @ (self.sparse if sparse else self.mixture)).square_()
-        return squares[0] if len(squares) == 1 else squares.sum(0)
+        return _energies(windows, self.choosing)
 
     def best(self, canvas: Canvas, centre: Tensor, channels: int) -> Tensor:
         """What the best atom would remove `(N,)` at each `centre`."""
-        found = []
-        for some in batches(slice(len(centre)), len(self.basis) + self.sparse.shape[1], centre.device):
-            found.append(self.energies(canvas.read(centre[some], self.radius, channels), sparse=True).amax(1))
+        each = len(self.ranking[0]) + self.ranking[-1].shape[1]
+        found = [
+            _energies(canvas.read(centre[some], self.radius, channels), self.ranking).amax(1)
+            for some in batches(slice(len(centre)), each, centre.device)
+        ]
         return found[0] if len(found) == 1 else torch.cat(found)
 
     def survey(self, canvas: Canvas, corner: Tensor, channels: int) -> Tensor:
         """Roughly the same, `(N, n, n)`, at every `stride` pixels of the tile at each `corner`."""
-        places, side = TILE // self.stride, self.across.shape[1]
+        places, side = TILE // self.stride, self.across.shape[2]
         reach, last = (side - TILE) // 2, canvas.padded[0].numel() - side
         rows = (torch.arange(side, device=corner.device)[:, None] - reach) * canvas.columns - reach
         found = []
-        for some in batches(slice(len(corner)), side * TILE * 2, corner.device):
+        for some in batches(slice(len(corner)), side * TILE * len(self.across), corner.device):
             # The last tiles may overhang the canvas, but only where they overhang the frame too.
             starts = (rows + corner[some]).clamp_max_(last)
             squares = [
@@ -70,9 +70,9 @@ class Bank(NamedTuple):
 
     def _responses(self, tiles: Tensor) -> Tensor:
         """The correlations `(y, shapes, x × N)` within `tiles` `(side, N, side)`, by rows, then columns."""
-        profiles = torch.bmm(self.across.expand(len(tiles), -1, -1), tiles.mT)
-        profiles = profiles.view(len(tiles) * _PROFILES, -1)
-        bands = profiles.unfold(0, self.down.shape[1], self.stride * _PROFILES).mT
+        profiles = torch.bmm(self.across.flatten(0, 1).expand(len(tiles), -1, -1), tiles.mT)
+        profiles = profiles.view(len(tiles) * len(self.across), -1)
+        bands = profiles.unfold(0, self.down.shape[1], self.stride * len(self.across)).mT
         return torch.bmm(self.down.expand(len(bands), -1, -1), bands)
 
 
@@ -82,25 +82,30 @@ def shifted_atoms(level: int) -> Atoms:
 
 
 @functools.cache
-def bank(level: int, device: torch.device) -> Bank:
+def bank(level: int, device: torch.device, exact: bool = False) -> Bank:
     scale, stride, radius = SCALES[level], STRIDES[level], RADII[level]
-    images = shifted_atoms(level).images.flatten(1)
-    sparse = images.unflatten(0, (len(_SHIFTS), len(_SHIFTS), -1))[::2, ::2].flatten(0, 2)
-    basis = _leading(sparse, _RANK)
-
-    # The blob, and every third bar and edge. Those between them are so alike that little is missed.
-    reach = round(_SURVEYED * scale)
-    kept = slice(radius - reach, radius + reach + 1)
-    shapes = atoms(scale).images[:, kept, kept]
-    shapes = torch.cat([shapes[:1], shapes[1::3]])
-    profiles = _leading(shapes.flatten(0, 1), _PROFILES)
-    across = torch.zeros(_PROFILES, TILE // stride, TILE + 2 * reach)
+    images, shapes = shifted_atoms(level).images.flatten(1), atoms(scale).images
+    if exact:
+        profiles, factors = torch.eye(2 * radius + 1), [[images.T], [images.T]]
+    else:
+        sparse = images.unflatten(0, (len(_SHIFTS), len(_SHIFTS), -1))[::2, ::2].flatten(0, 2)
+        basis = _leading(sparse, _RANK)
+        factors = [[basis, (some @ basis).T] for some in (images, sparse)]
+        # The blob, and every third bar and edge. Those between them are so alike that little is missed.
+        kept = slice(radius - round(_SURVEYED * scale), radius + round(_SURVEYED * scale) + 1)
+        shapes = torch.cat([shapes[:1], shapes[1::3]])[:, kept, kept]
+        profiles = _leading(shapes.flatten(0, 1), _PROFILES)
+    across = torch.zeros(profiles.shape[1], TILE // stride, TILE + len(profiles) - 1)
     for place in range(TILE // stride):
         across[:, place, place * stride :][:, : len(profiles)] = profiles.T
     down = F.normalize((shapes @ profiles).flatten(1), dim=1)
-    mixtures = (images @ basis).T, (sparse @ basis).T
-    parts = (images, basis, *mixtures, across.flatten(0, 1), down)
-    return Bank(radius, stride, *(part.contiguous().to(device) for part in parts))
+    choosing, ranking = ([factor.contiguous().to(device) for factor in some] for some in factors)
+    return Bank(radius, stride, images.to(device), choosing, ranking, across.to(device), down.to(device))
+
+
+def _energies(windows: Tensor, factors: list[Tensor]) -> Tensor:
+    squares = functools.reduce(torch.matmul, factors, windows).square_()
+    return squares[0] if len(squares) == 1 else squares.sum(0)
 
 
 def _leading(rows: Tensor, count: int) -> Tensor:

@@ -16,7 +16,7 @@ from dtzoo.models.movetons.dictionary import Bases
 from dtzoo.models.movetons.dynamics import Dynamics, Posterior
 from dtzoo.models.movetons.grouping import Elements, group
 from dtzoo.models.movetons.moves import Chain, Diffusion, candidate_pairs
-from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.pursuit import QUICK, Effort, Pursuit
 from dtzoo.models.movetons.residual import Residual
 from dtzoo.models.movetons.templates import Members, Templates
 from dtzoo.models.movetons.tracking import link, track_coarse_to_fine
@@ -45,6 +45,7 @@ def encode(
     generator: torch.Generator | None,
     monitor: Monitor,
     widest: float | None = None,
+    effort: Effort = QUICK,
 ) -> Coding:
     """Pursue and group, from the first frame until the last or until there are `max_bases`."""
     found, owners, residual = [], [], Residual(foreground)
@@ -53,7 +54,7 @@ def encode(
         if residual.n_bases >= max_bases and n_frames > 2:
             continue
         frames = foreground.block(start)
-        bases, rest = pursuit(frames, temperature, generator)
+        bases, rest = pursuit(frames, temperature, generator, effort)
         owner = group(bases, frames, foreground.polarity, widest).cpu()
         found.append(bases._replace(frame=bases.frame + start).to("cpu"))
         owners.append(owner + n_movetons)

@@ -23,7 +23,7 @@ from dtzoo.models.movetons.cables import Tracks
 from dtzoo.models.movetons.dynamics import Dynamics
 from dtzoo.models.movetons.learning import Learner, encode, follow
 from dtzoo.models.movetons.population import Controls, Crowd, Population
-from dtzoo.models.movetons.pursuit import ABOVE_NOISE, Pursuit
+from dtzoo.models.movetons.pursuit import ABOVE_NOISE, EXACT, Pursuit
 from dtzoo.models.movetons.rendering import Painter
 from dtzoo.models.movetons.sources import Sources
 from dtzoo.models.movetons.templates import Templates
@@ -215,7 +215,7 @@ class Movetons(Model[Playing | None]):
         if not len(self.sources.seeds):
             return None
         foreground = self._foreground(history[-_OBSERVED_FRAMES:])
-        coding = encode(foreground, self.pursuit, 2**62, 0.0, None, Monitor(), self.widest)
+        coding = encode(foreground, self.pursuit, 2**62, 0.0, None, Monitor(), self.widest, EXACT)
         tracks = follow(coding, on_host(self.dynamics), on_host(self.templates), self.max_gap)
         return self._playing(lambda population: population.resume(tracks, len(foreground)))
 

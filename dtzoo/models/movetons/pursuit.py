@@ -3,8 +3,8 @@
 Plain pursuit correlates every atom with the whole residual, takes the best, and starts again. But a pick
 changes only the correlations near it, and distant picks do not affect each other. So a *survey* finds the
 peaks of correlation in the tiles that have changed. Then each *round* takes every peak that beats all
-those which it overlaps, and scores again only the peaks that were disturbed. A tile that once has
-no peak at some scale is spent, and is not surveyed at that scale again.
+those which it overlaps, and scores again only the peaks that were disturbed. Unless the search is
+exact, it correlates at low rank, and a tile that once has no peak at some scale is spent at that scale.
 """
 
 import functools
@@ -22,13 +22,27 @@ from dtzoo.models.movetons.dictionary import EDGE, SCALES, Bases, atoms
 from dtzoo.ops.noise import categorical, uniform
 
 _CELL = 2  # Overlaps are judged on a grid of this many pixels.
-_ROUNDS = (12, 8, 6, 4)  # After each survey. Later ones find fewer peaks, with fewer rivals.
 # The radius at each scale, in cells, of the part of an atom that holds nearly all its energy.
 _REACH = tuple(int(2 * scale / _CELL) for scale in SCALES)
-_UNDERRATED = 0.75  # The survey may see this little of the energy of a peak between its places and angles.
 ABOVE_NOISE = 4.5  # Deviations.
 _MINOR_COLOUR = 0.05  # A colour axis with less than this share of the energy does not steer the search.
 _GREY_LEVEL = 1 / 255
+
+
+class Effort(NamedTuple):
+    """How hard a search looks. Coefficients and the residual are exact in any case.
+
+    Attributes:
+        rounds: After each survey. Later surveys find fewer peaks, with fewer rivals.
+        underrated: The survey may see this little of the energy of a peak between its places and angles.
+    """
+
+    exact: bool
+    rounds: tuple[int, ...]
+    underrated: float
+
+
+QUICK, EXACT = Effort(False, (12, 8, 6, 4), 0.75), Effort(True, (12, 12, 12, 12), 0.8)
 
 
 class Pursuit(Learned):
@@ -75,14 +89,18 @@ class Pursuit(Learned):
         self.thresholds = torch.stack(thresholds)
 
     def forward(
-        self, frames: Tensor, temperature: float = 0.0, generator: torch.Generator | None = None
+        self,
+        frames: Tensor,
+        temperature: float = 0.0,
+        generator: torch.Generator | None = None,
+        effort: Effort = QUICK,
     ) -> tuple[Bases, Tensor]:
         """The bases of `frames` `(T, C, H, W)`, and the residual.
 
         At `temperature` 0 the best atom of each neighbourhood is taken. Above it, one is drawn with
         probability ∝ (energy removed)^(1 / temperature).
         """
-        search = _Search(self._rotate(frames), self.thresholds, int(self.n_searched), self.fine_first)
+        search = _Search(self._rotate(frames), self.thresholds, int(self.n_searched), self.fine_first, effort)
         bases = search.run(temperature, generator)
         residual = _mixed(self.axes.T, search.canvas.frames)
         # An edge turned half round is its own negative, so all can take the sign of the particles.
@@ -132,10 +150,12 @@ class _Peaks(NamedTuple):
 class _Search:
     """One pursuit. All scales share the bookkeeping, and differ only where pixels are touched."""
 
-    def __init__(self, frames: Tensor, thresholds: Tensor, channels: int, fine_first: float) -> None:
-        self.size, self.device = frames.shape[-2:], frames.device
+    def __init__(
+        self, frames: Tensor, thresholds: Tensor, channels: int, fine_first: float, effort: Effort
+    ) -> None:
+        self.size, self.device, self.effort = frames.shape[-2:], frames.device, effort
         self.canvas, self.channels, self.least = Canvas(frames), channels, thresholds.square()
-        self.banks = [bank(level, self.device) for level in range(len(SCALES))]
+        self.banks = [bank(level, self.device, effort.exact) for level in range(len(SCALES))]
         self.scales = frames.new_tensor(SCALES)
         self.handicap = fine_first * self.scales.log()
         self.tiles = (len(frames), *(-(-side // TILE) for side in self.size))
@@ -147,7 +167,7 @@ class _Search:
 
     def run(self, temperature: float, generator: torch.Generator | None) -> Bases:
         changed = torch.ones(self.cells, dtype=torch.uint8, device=self.device)
-        for rounds in _ROUNDS:
+        for rounds in self.effort.rounds:
             if (peaks := self._survey(changed)) is None:
                 break
             changed.zero_()
@@ -182,10 +202,11 @@ class _Search:
 
     def _maxima(self, level: int, tiles: Tensor) -> Tensor:
         """The `places` of the peaks at one scale, within `tiles` `(N, 3)` of frame, row and column."""
-        stride, floor, index = STRIDES[level], _UNDERRATED * self.least[level], tiles.unbind(1)
+        stride, floor, index = STRIDES[level], self.effort.underrated * self.least[level], tiles.unbind(1)
         corner = self.canvas.centre(tiles[:, 0], TILE * tiles[:, 1:].flip(1))
         surveyed = self.banks[level].survey(self.canvas, corner, self.channels)
-        self.spent[level][index] = surveyed.flatten(1).amax(1) < floor
+        if not self.effort.exact:
+            self.spent[level][index] = surveyed.flatten(1).amax(1) < floor
         energy = surveyed.new_zeros(
             self.tiles[0], self.tiles[1], TILE // stride, self.tiles[2], TILE // stride
         )
