@@ -16,16 +16,19 @@ import dtzoo
 from benchmarks.measure import generated_clip
 from benchmarks.papers.movetons import against_truth, changes, count_spots, flow, match
 from dtzoo.base.errors import DataError, OptionError
+from dtzoo.modeling.monitor import Monitor
 from dtzoo.models.movetons import Movetons
 from dtzoo.models.movetons.background import Foreground, learn_background
-from dtzoo.models.movetons.cables import NONE, Links
-from dtzoo.models.movetons.canvas import reconstruct
+from dtzoo.models.movetons.cables import NONE, Links, rank_within, stable_order
+from dtzoo.models.movetons.canvas import Canvas, reconstruct
+from dtzoo.models.movetons.correlation import STRIDES, TILE, bank
 from dtzoo.models.movetons.dictionary import BAR, BLOB, EDGE, SCALES, SUPPORT, Bases, atoms
 from dtzoo.models.movetons.dynamics import Dynamics, Posterior
 from dtzoo.models.movetons.grouping import Elements, group
+from dtzoo.models.movetons.learning import encode
 from dtzoo.models.movetons.moves import Chain, candidate_pairs
 from dtzoo.models.movetons.population import _SEED, Sightings
-from dtzoo.models.movetons.pursuit import Pursuit
+from dtzoo.models.movetons.pursuit import EXACT, QUICK, Pursuit
 from dtzoo.models.movetons.rendering import Painter
 from dtzoo.models.movetons.sources import Seeds, find_bursts
 from dtzoo.ops.noise import seeded
@@ -72,9 +75,9 @@ def guessed(elements, count, size):
 def test_the_dictionary_is_200_distinct_laplacians_and_gabors():
     banks = [atoms(scale).images.flatten(1) for scale in SCALES]
     assert sum(map(len, banks)) == 200
-    for bank in banks:
-        torch.testing.assert_close(bank.norm(dim=1), torch.ones(25))
-        assert (bank @ bank.T).triu(1).max() < 0.9999
+    for images in banks:
+        torch.testing.assert_close(images.norm(dim=1), torch.ones(25))
+        assert (images @ images.T).triu(1).max() < 0.9999
 
     scale = SCALES[5]
     images = atoms(scale).images.numpy()
@@ -88,7 +91,19 @@ def test_the_dictionary_is_200_distinct_laplacians_and_gabors():
     assert cosine(images[13], gabor.imag) > 0.999
 
 
-def test_pursuit_finds_planted_bases_between_pixels(device):
+@pytest.mark.parametrize("level", [0, 3, 7])
+def test_a_survey_is_the_convolution_with_every_atom_or_close_to_it(level):
+    frames, origin = torch.randn(1, 2, TILE, TILE, generator=seeded(0)), torch.zeros(1, 2, dtype=torch.long)
+    canvas, shapes = Canvas(frames), atoms(SCALES[level]).images[:, None]
+    responses = F.conv2d(frames.transpose(0, 1), shapes, None, STRIDES[level], shapes.shape[-1] // 2)
+    expected, corner = responses.square().sum(0).amax(0), canvas.centre(origin[:, 0], origin)
+    exact, quick = (bank(level, frames.device, exact).survey(canvas, corner, 2)[0] for exact in (True, False))
+    torch.testing.assert_close(exact, expected, rtol=1e-4, atol=1e-4)
+    assert (quick - expected).norm() < 0.2 * expected.norm()
+
+
+@pytest.mark.parametrize("effort", [QUICK, EXACT], ids=["quick", "exact"])
+def test_pursuit_finds_planted_bases_between_pixels(effort, device):
     planted = bases_of(
         (BLOB, 14.4, 15.2, 0, SCALES[2], 0.8),
         (BAR, 44.0, 18.6, math.pi / 3, SCALES[2], 0.7),
@@ -96,7 +111,7 @@ def test_pursuit_finds_planted_bases_between_pixels(device):
     )
     frames, pursuit = reconstruct(planted, 1, (64, 96)).to(device), Pursuit()
     pursuit.calibrate(frames, 0.1)
-    found = Bases(*(field.cpu() for field in pursuit(frames)[0]))
+    found = Bases(*(field.cpu() for field in pursuit(frames, effort=effort)[0]))
     found = found.at(found.position[:, 0].argsort())
     assert found.kind.tolist() == planted.kind.tolist()
     torch.testing.assert_close(found.geometry, planted.geometry, atol=0.11, rtol=0)
@@ -119,16 +134,16 @@ def plain_pursuit(image, n_bases):
     """The residual of a grey `(H, W)` image, with all 200 correlations recomputed by FFT after each pick."""
     radius = math.ceil(SUPPORT * SCALES[-1])
     banks = [atoms(scale).images for scale in SCALES]
-    bank = torch.cat([F.pad(images, (radius - images.shape[-1] // 2,) * 4) for images in banks])
+    shapes = torch.cat([F.pad(images, (radius - images.shape[-1] // 2,) * 4) for images in banks])
     (height, width), side = image.shape, 2 * radius + 1
     size = [-(-(length + 2 * radius) // 16) * 16 for length in image.shape]
-    spectra, residual = torch.fft.rfft2(bank, size).conj().resolve_conj(), image
+    spectra, residual = torch.fft.rfft2(shapes, size).conj().resolve_conj(), image
     for _ in range(n_bases):
         padded = F.pad(residual, (radius,) * 4)
         correlations = torch.fft.irfft2(torch.fft.rfft2(padded, size) * spectra, size)[:, :height, :width]
         atom = int(correlations.abs().amax((1, 2)).argmax())
         y, x = divmod(int(correlations[atom].abs().argmax()), width)
-        padded[y : y + side, x : x + side] -= correlations[atom, y, x] * bank[atom]
+        padded[y : y + side, x : x + side] -= correlations[atom, y, x] * shapes[atom]
         residual = padded[radius:-radius, radius:-radius]
     return residual
 
@@ -140,6 +155,29 @@ def test_batched_pursuit_leaves_as_little_as_plain_pursuit():
     bases, residual = pursuit(frames)
     assert residual.norm() < 1.05 * plain_pursuit(frames[0, 0], len(bases.kind)).norm() < 0.7 * frames.norm()
     assert not torch.equal(pursuit(frames, 0.5, seeded(0))[1], residual)
+
+
+@pytest.mark.parametrize("kept", [0, 2**26])
+def test_the_residual_follows_the_bases_in_use_whether_it_is_kept_or_not(kept, monkeypatch):
+    monkeypatch.setattr("dtzoo.models.movetons.background._BLOCK_VALUES", 2**14)
+    monkeypatch.setattr("dtzoo.models.movetons.residual._KEPT_VALUES", kept)
+    clip = SNOW.clip.frames[::8, :, :40, :48]
+    foreground, pursuit, generator = Foreground(clip, learn_background(clip)[0]), Pursuit(0.6), seeded(0)
+    frames = foreground.sample(len(clip))
+    pursuit.calibrate(frames, 0.1)
+    coding = encode(foreground, pursuit, 10**6, 0.0, None, Monitor())
+    for _ in range(2):
+        used = torch.rand(len(coding.owner), generator=generator) < 0.5
+        drawn = reconstruct(coding.bases.at(used.nonzero()[:, 0]), len(clip), (40, 48))
+        left = torch.cat([block.canvas.frames for block in coding.residual.blocks(coding.bases, used)])
+        assert (left + drawn - frames).norm() < 0.02 * drawn.norm()
+
+
+@given(st.lists(st.integers(-(2**30), 2**30) | st.integers(-2, 2)))
+def test_order_and_rank_agree_with_plain_python(keys):
+    tensor = torch.tensor(keys, dtype=torch.long)
+    assert stable_order(tensor).tolist() == sorted(range(len(keys)), key=keys.__getitem__)
+    assert rank_within(tensor).tolist() == [keys[:place].count(key) for place, key in enumerate(keys)]
 
 
 def test_regression_recovers_a_known_second_order_chain():
@@ -204,6 +242,17 @@ def test_a_swap_uncrosses_two_cables():
     posterior = Posterior(guessed(elements, 2, (30, 40)), elements, 8, noise=0.01)
     Chain(posterior, links, candidate_pairs(posterior, links, 0), 0.0, seeded(0)).sweep()
     assert torch.equal(links.after, truth.after)
+
+
+def test_a_cable_is_joined_across_the_frames_in_which_it_was_hidden():
+    paths = 5 + torch.arange(12.0)[:, None, None] * torch.tensor([3.0, 2.0])
+    elements = elements_at(paths).at(torch.tensor([0, 1, 2, 3, 8, 9, 10, 11]))
+    source = torch.tensor([0, 1, 2, 4, 5, 6])
+    links = Links.of(source, source + 1, torch.ones(8, dtype=torch.bool))
+    posterior = Posterior(guessed(elements, 1, (60, 80)), elements, 12, noise=0.01)
+    for max_gap, successor in ((3, NONE), (4, 4)):
+        Chain(posterior, links, candidate_pairs(posterior, links, max_gap), 0.0, seeded(0)).sweep()
+        assert links.after[3] == successor
 
 
 def test_generated_snow_is_found_tracked_and_refined():

@@ -230,9 +230,8 @@ class Posterior:
         last_step, weights = past[1:] / past[0].clamp_min(1), later.weights.view(3, 2, *axes)
         # Blends by 0 or 1 choose between the cases, in far less time than `where`.
         newborn, dying = (before == NONE).float(), (after == NONE).float()
-        expected = (last_step[0] * weights[0] + last_step[1] * weights[1] + weights[2]).lerp_(
-            now[6:8], newborn
-        )
+        expected = last_step[0] * weights[0] + last_step[1] * weights[1] + weights[2]
+        expected.lerp_(now[6:8], newborn)
         spread = later.spread.view(2, *axes).lerp(first.spread.view(2, *axes), newborn)
         going_on = _log_tail((step - expected).div_(spread)).add_(link)
         going_on += later.log_peak.lerp(first.log_peak, newborn)
@@ -248,9 +247,8 @@ class Posterior:
     def best_join(self) -> Tensor:
         """What each moveton would gain by an exact step to its like, instead of a death and a birth."""
         birth, death, survival = self.columns[8:]
-        return (
-            survival - death - birth + self.dynamics.look_change.log_peak + self.dynamics.next_step.log_peak
-        )
+        peak = self.dynamics.look_change.log_peak + self.dynamics.next_step.log_peak
+        return survival + peak - death - birth
 
     def terms(self, own: Tensor, links: Links) -> Tensor:
         """The whole terms of the movetons `own`, if their rows of the links were `links`."""
@@ -259,9 +257,8 @@ class Posterior:
     def priors(self, links: Links) -> Tensor:
         """The `prior` of every moveton, in use or not."""
         columns = (links.before, torch.arange(len(self.frame)), links.after)
-        return torch.cat(
-            [self.prior(*some) for some in zip(*(c.split(_BATCH) for c in columns), strict=True)]
-        )
+        batches = zip(*(column.split(_BATCH) for column in columns), strict=True)
+        return torch.cat([self.prior(*batch) for batch in batches])
 
     def log_prior(self, links: Links) -> float:
         return float(self.priors(links)[links.active].double().sum())
@@ -277,9 +274,8 @@ class Posterior:
 
     def _traits(self, index: Tensor, count: int | None = None) -> Tensor:
         columns = self.columns[:count]
-        return columns.gather(1, index.clamp_min(0).view(1, -1).expand(len(columns), -1)).unflatten(
-            1, index.shape
-        )
+        flat = index.clamp_min(0).reshape(1, -1).expand(len(columns), -1)
+        return columns.gather(1, flat).unflatten(1, index.shape)
 
 
 def map_size(size: tuple[int, int]) -> tuple[int, int]:

@@ -71,7 +71,7 @@ class Movetons(Model[Playing | None]):
         bursts: Find births that come together, and keep them together.
         max_seeds: The most lone cables that the birth map keeps. The rest are thinned out by weight.
         max_pixels: Larger frames are analysed at a reduced size. They are still drawn at their own.
-        max_bases: The analysis ends at the frame where it has this many bases, which bounds its time.
+        max_bases: The analysis ends with the block of frames that brings it to this many bases.
         forces: Synthesis applies the drag and the pull, such as gravity, that were learned from the cables.
         deform: Templates turn and scale (eq. 4).
         widest: A tangle of bases with a larger RMS radius, in pixels of the analysis, is no one particle. Its

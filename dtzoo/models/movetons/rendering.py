@@ -85,9 +85,7 @@ class Painter:
         x, y = (stamps.pixel + margin).T
         centre = (stamps.frame % block * rows + y) * columns + x
         turn, order = (stamps.frame // block * len(_RADII) + stamps.level).sort()
-        table = (
-            torch.column_stack([centre, stamps.sprite, stamps.colour]).index_select(0, order).to(out.device)
-        )
+        table = torch.column_stack([centre, stamps.sprite, stamps.colour])[order].to(out.device)
         turns = dict(parts_of(turn, n_frames * len(_RADII)))
         for number, frames in enumerate(out.split(block)):
             scene[:] = backdrop if is_bytes else 0
@@ -125,10 +123,8 @@ class Painter:
     def _extend(self, additions: list[tuple[int, Tensor]]) -> None:
         """Append sprites to the sheet of each level. They travel to the device together."""
         sent = torch.cat([sprites.flatten() for _, sprites in additions]).to(self.background.device)
-        sheets = [[sheet] for sheet in self.sheets]
-        for (level, sprites), part in zip(
-            additions, sent.split([s.numel() for _, s in additions]), strict=True
-        ):
+        sheets, sizes = [[sheet] for sheet in self.sheets], [sprites.numel() for _, sprites in additions]
+        for (level, sprites), part in zip(additions, sent.split(sizes), strict=True):
             sheets[level].append(part.view(sprites.shape))
         self.sheets = [torch.cat(parts) if len(parts) > 1 else parts[0] for parts in sheets]
 
@@ -154,10 +150,8 @@ class Painter:
             slot = alike.cumsum(0) - 1
             self.slot[forms[alike]] = slot[alike] + (self.level == level).sum()
             self.level[forms[alike]] = level
-            yield (
-                level,
-                self._sprites(own._replace(frame=slot[own.frame]), int(alike.sum()), self.radii[level]),
-            )
+            own = own._replace(frame=slot[own.frame])
+            yield level, self._sprites(own, int(alike.sum()), self.radii[level])
 
     def _sprites(self, parts: Bases, count: int, radius: int) -> Tensor:
         offsets = torch.arange(-radius, radius + 1) - torch.arange(self.phases)[:, None] / self.phases
