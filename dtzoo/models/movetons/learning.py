@@ -149,7 +149,7 @@ class Learner:
         """The sum of squares that the cables leave unexplained, after any `diffusion`."""
         coding, squares = self.coding, 0.0
         for block in coding.residual.blocks(coding.bases, self.links.active[coding.owner]):
-            if diffusion and len(block.index):
+            if diffusion and len(block.indices):
                 for _ in range(_DIFFUSIONS):
                     diffusion.step(block)
             squares += float(block.canvas.padded.square().sum())

@@ -189,11 +189,11 @@ class Diffusion:
 
     def _independent(self, block: Block) -> Tensor:
         """Some of its bases, no two of which share a cell of a random grid or a term of the prior."""
-        generator, some = self.chain.generator, self.bases.at(block.index)
+        generator, some = self.chain.generator, self.bases.at(block.indices)
         shift = _CELL * uniform(generator, (2,), some.geometry)
         x, y = ((some.position + shift).clamp_min(0) / _CELL).long().T
         cell = ((some.frame - block.start) * (y.max() + 1) + y) * (x.max() + 1) + x
-        index = block.index[_unrivalled(cell[None], generator)]
+        index = block.indices[_unrivalled(cell[None], generator)]
         return index[_unrivalled(self._trio(self.owner[index]), generator)]
 
     def _trio(self, own: Tensor) -> Tensor:

@@ -14,10 +14,10 @@ _KEPT_VALUES = 2**26
 
 
 class Block(NamedTuple):
-    """The residual of the frames from `start` on, and the `index` of the bases that were taken from them."""
+    """The residual of the frames from `start` on, and the `indices` of the bases taken from them."""
 
     start: int
-    index: Tensor
+    indices: Tensor
     canvas: Canvas
 
 
