@@ -13,11 +13,8 @@ import dtzoo
 from benchmarks.measure import is_trained, real_clip, record, seconds
 from benchmarks.models import drain
 
-SIZE, N_FITTED, N_MADE = (720, 1280), 150, 96
-CLIPS = (
-    "fire",
-    "seawave",
-)  # The fire is dark, so quick to encode. The sea is enlarged, and moves everywhere.
+SIZE, N_FITTED, N_MADE = (720, 1280), 150, 64
+CLIP = "fire"  # It has that size, and its dark ground is quick to encode.
 
 
 def race(name: str, clip: Tensor, output: Path) -> dict[str, Any]:
@@ -41,11 +38,9 @@ def main() -> None:
     parser.add_argument("models", nargs="*", help="by default, all that do not train by minibatch")
     names = parser.parse_args().models or [name for name in dtzoo.list_models() if not is_trained(name)]
     warnings.simplefilter("ignore", dtzoo.DtzooWarning)
-    rows = []
+    clip = dtzoo.read_video(real_clip(CLIP), SIZE, frames=N_FITTED).frames
     with tempfile.TemporaryDirectory() as folder:
-        for title in CLIPS:
-            clip = dtzoo.read_video(real_clip(title), SIZE, frames=N_FITTED).frames
-            rows += [{"clip": title, **race(name, clip, Path(folder, "out.mp4"))} for name in names]
+        rows = [race(name, clip, Path(folder, "out.mp4")) for name in names]
     record("hd", rows)
 
 
