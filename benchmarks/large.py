@@ -1,8 +1,8 @@
 """The peak private memory of the commands on a minute of 1080p and on ten seconds of 4K.
 
 Private memory is what the system cannot take back: all that the process holds, less the pages of files. The
-clips are a generated handheld shot, enlarged and given grain. Steadying takes minutes, so only `loop` does it.
-The run needs about 40 GB of disk.
+clips are a generated handheld shot, enlarged and given grain. Steadying takes minutes, so only `loop`
+does it. The run needs about 40 GB of disk.
 """
 
 import argparse
