@@ -86,7 +86,9 @@ def generated_clip(n_frames: int = 250, size: tuple[int, int] = (288, 352), gray
 
 def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
     """Call `function` where no earlier work has left memory behind for it to reuse."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["torch"])
+    with ProcessPoolExecutor(1, context) as pool:
         return pool.submit(function, *arguments).result()
 
 
