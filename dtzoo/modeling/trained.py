@@ -64,6 +64,11 @@ class TrainedModel(Model[State]):
         """The budget where `steps` is `None`."""
         return 1000
 
+    def _optimizer(self, network: nn.Module) -> torch.optim.Optimizer:
+        """What trains `network`: one group of all its parameters, whose learning rate is set at each step."""
+        fused = self.device.type in ("cpu", "cuda")
+        return torch.optim.AdamW(network.parameters(), betas=(0.9, 0.99), fused=fused)
+
     def _fit(self, clip: Tensor, monitor: Monitor) -> None:
         self._prepare(clip)
         self._build(self.frame_shape, self.fit_seed)
@@ -101,9 +106,7 @@ class _Run:
         if monitor.distributed:
             self.rank = torch.distributed.get_rank()
             self.shared = nn.parallel.DistributedDataParallel(self.trainee)
-        self.optimizer = torch.optim.AdamW(
-            self.trainee.parameters(), betas=(0.9, 0.99), fused=model.device.type in ("cpu", "cuda")
-        )
+        self.optimizer = model._optimizer(self.trainee)
         automatic = on_cuda and torch.cuda.is_bf16_supported(including_emulation=False)
         self.is_mixed = automatic if model.precision == "auto" else model.precision == "bfloat16"
 
