@@ -43,6 +43,22 @@ def even(generator: torch.Generator | None, shape: Sequence[int], like: Tensor) 
     return levels.to(like.dtype).add_(0.5).mul_(math.sqrt(12 / (256**2 - 1))).view(tuple(shape))
 
 
+def hashed(generator: torch.Generator | None, shape: Sequence[int], like: Tensor) -> Tensor:
+    """Like `normal`, but made on the device from two drawn keys, so that nothing is copied to it.
+
+    Each value is a hash of its place. Whole numbers give the same hash on every device.
+    """
+    if generator is None:
+        return like.new_zeros(tuple(shape))
+    stride, offset = torch.randint(2**31, (2,), generator=generator, device="cpu").tolist()
+    words = torch.arange(math.prod(shape), device=like.device).mul_(stride | 1).add_(offset)
+    for shift, factor in ((16, 0x21F0AAAD), (15, 0x735A2D97)):  # Wellons's mixer of 32 bits.
+        words = words.bitwise_and_(2**32 - 1).bitwise_xor_(words >> shift).mul_(factor)
+    levels = words.bitwise_and_(2**32 - 1) >> 9
+    evenly = levels.to(torch.promote_types(like.dtype, torch.float32)).add_(0.5).div_(2**22).sub_(1)
+    return evenly.erfinv_().mul_(math.sqrt(2)).to(like.dtype).view(tuple(shape))
+
+
 def categorical(generator: torch.Generator | None, logits: Tensor) -> Tensor:
     """Indices along the last axis, drawn with probability ∝ exp(logits), or the most likely ones."""
     draws = uniform(generator, logits.shape, logits).clamp_min(torch.finfo(logits.dtype).tiny)
