@@ -14,7 +14,7 @@ from dtzoo.metrics import LearnedScore, is_alive, scorecard, split
 from dtzoo.models import Model
 
 N_FRAMES = 1000
-CURVE_CLIP, BUDGETS = "seawave", (60, 250, 1000)
+CURVE_CLIP, BUDGETS = "seawave", (60, 250)
 
 
 def fitted(train: Tensor, steps: int | None, path: Path | None) -> Model[Any]:
@@ -58,7 +58,7 @@ def main() -> None:
     clips, rows = standard_clips(), []
     for name, steps in [*((name, None) for name in clips), *((CURVE_CLIP, steps) for steps in BUDGETS)]:
         rows.append(measure(name, clips[name], steps, keep))
-        record("neural", rows)  # After each fit, since all of them take most of an hour.
+        record("neural", rows)  # After each fit, since all of them take a long time.
 
 
 if __name__ == "__main__":

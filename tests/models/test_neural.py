@@ -1,10 +1,17 @@
 import pytest
+import scipy.fft
 import torch
 
 import dtzoo
 from dtzoo.base.frames import to_uint8
 from dtzoo.metrics import mse
+from dtzoo.models.neural.muon import orthogonal
+from dtzoo.models.neural.polish import Polish, cosines, from_cosines, to_cosines
+from dtzoo.models.neural.scene import Scene
+from dtzoo.ops.blur import blur
+from dtzoo.ops.noise import seeded
 from tests.footage import texture
+from tests.modeling.test_trained import Killed
 
 
 def current(n_frames=40):
@@ -38,3 +45,68 @@ def test_a_still_area_stays_still_and_few_frames_are_kept():
     assert (video[..., :8] == 90).all()
     assert video[..., 12:].float().std(0).mean() > 10
     assert dtzoo.create_model("neural", steps=2, width=4).fit(clip.repeat(3, 1, 1, 1)).nbytes == model.nbytes
+
+
+def test_a_resumed_fit_ends_with_the_same_weights(device):
+    def fit(monitor=None):
+        return (
+            dtzoo.create_model("neural", steps=5, width=4, batch=2)
+            .to(device)
+            .fit(current(8), monitor=monitor)
+        )
+
+    monitor = Killed(at=3)
+    with pytest.raises(KeyboardInterrupt):
+        fit(monitor)
+    monitor.at = monitor.first = None
+    torch.testing.assert_close(fit(monitor).cpu().state_dict(), fit().cpu().state_dict(), rtol=0, atol=0)
+    assert monitor.first == 3
+
+
+@pytest.mark.parametrize("shape", [(2, 6, 40), (2, 40, 6)])
+def test_an_update_keeps_its_singular_vectors_and_loses_their_sizes(shape):
+    matrices = torch.randn(shape, generator=seeded(0)) * torch.logspace(0, 1, shape[2])
+    left, _, right = torch.linalg.svd(matrices, full_matrices=False)
+    torch.testing.assert_close(
+        left.mT @ orthogonal(matrices) @ right.mT, torch.eye(6).expand(2, 6, 6), atol=0.35, rtol=0
+    )
+
+
+@pytest.mark.parametrize("size", [(19, 30), (3, 1)])
+def test_tiles_are_cosine_transforms_and_give_the_picture_back(size):
+    picture, basis = torch.rand(3, *size, generator=seeded(0)), cosines(8, torch.device("cpu"))
+    values = to_cosines(picture, basis)
+    torch.testing.assert_close(from_cosines(values, basis, size), picture)
+    if min(size) > 12:
+        expected = scipy.fft.dctn(picture[:, :8, 4:12].numpy(), axes=(1, 2), norm="ortho")
+        torch.testing.assert_close(values[:, 8:16, 16:24], torch.from_numpy(expected))
+
+
+def polished(video, clip):
+    """The second half of `video`, given the statistics of `clip`."""
+    scene, polish, frames = Scene(), Polish(), []
+    scene.fit(clip)
+    polish.fit(clip, scene)
+    running = polish.start()
+    for age, frame in enumerate(video.split(1)):
+        frame, running = polish(frame, scene, running, age)
+        frames.append(frame)
+    return torch.cat(frames[len(video) // 2 :])
+
+
+def test_the_polish_takes_grain_from_where_the_clip_has_none():
+    first, second, grain = 0.03 * torch.randn(3, 120, 1, 32, 96, generator=seeded(0))
+    clip = 0.5 + 5 * blur(first, 2.0)
+    clip[..., 48:] = 0.5 + first[..., 48:]
+    video = polished(0.5 + 5 * blur(second, 2.0) + grain, clip)
+    for place in (slice(0, 24), slice(72, 96)):
+        ours, real = (frames[..., place].diff(dim=2).std().item() for frames in (video, clip))
+        assert ours == pytest.approx(real, rel=0.2)
+
+
+def test_the_polish_slows_a_flicker_to_the_pace_of_the_clip():
+    first, flicker = 0.05 * torch.randn(2, 200, 1, 16, 16, generator=seeded(0))
+    clip = 0.5 + 2 * blur(first, (1.5, 0, 0, 0))
+    videos = (clip, flicker / flicker.std() * clip.std(), polished(0.5 + flicker, clip))
+    real, before, after = (video.diff(dim=0).std() for video in videos)
+    assert before / real > 2.5 > 1.5 > after / real > 0.8

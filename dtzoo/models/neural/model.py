@@ -10,22 +10,27 @@ from dtzoo.base.checks import Count, Positive
 from dtzoo.base.frames import to_float
 from dtzoo.modeling.registry import register_model
 from dtzoo.modeling.trained import Precision, TrainedModel
+from dtzoo.models.neural.muon import Muon
 from dtzoo.models.neural.network import SPREAD, Network
+from dtzoo.models.neural.polish import Polish, Running
 from dtzoo.models.neural.scene import Scene
 from dtzoo.ops.blur import blur
-from dtzoo.ops.noise import normal, seeded, uniform
+from dtzoo.ops.noise import hashed, normal, seeded, uniform
 
-_MOST_STEPS, _PIXELS_A_STEP = 4000, 500
+_MOST_STEPS, _PIXELS_A_STEP = 1000, 500
 _BLOCK_PIXELS = 2**22
 _CORNERS = 2**14
 _STARTS = 4  # Pairs of frames that are kept to start from.
-_SIGMAS = (8.0, 2.4, 0.9, 0.35, 0.13)  # The noise levels through which a frame is drawn.
+_SIGMAS = (8.0, 2.0, 0.6, 0.18)  # The noise levels through which a frame is drawn.
+_UNPOLISHED_SIGMAS = (8.0, 2.4, 0.9, 0.35, 0.13)  # Those of a checkpoint that has no polish.
 _LOG_SIGMA = (-0.1, 1.1)  # The mean and deviation of the logarithm of those that are trained.
 _DAMAGE, _WEAR = (
     0.35,
     0.04,
 )  # The most noise in the past frames in training, and what it is taken to be after.
 _GAIN = 0.12
+# The network sees this share of the polish's fine changes. More, or coarse ones, make waves come in a beat.
+_FEEDBACK = 0.3
 _EDGES = 2.0  # The weight of the error in differences between neighbours, beside that in the values.
 _COARSE = 1.5  # Pixels. This blur parts the coarse noise from the fine.
 # The least, the first and the greatest temperatures, and how fast they follow: each for fine and coarse
@@ -42,6 +47,8 @@ class State(NamedTuple):
 
     past: Tensor
     temperatures: Tensor
+    running: list[Running]  # Of the polish, which has seen `age` frames.
+    age: int
 
 
 @register_model("neural")
@@ -49,11 +56,12 @@ class Neural(TrainedModel[State]):
     """A small diffusion model that draws each frame from the two before it, learned from the one clip.
 
     It makes new waves and new tongues of flame, where other models recombine or smear the recorded ones. In
-    training its past frames are damaged on purpose, so that it learns to repair its own errors. It builds on
-    Karras et al. (2022), Nikankin et al. (2023), Valevski et al. (2024) and Lu et al. (2022).
+    training its past frames are damaged on purpose, so that it learns to repair its own errors. A polish then
+    gives each place the statistics that it has in the clip. It builds on Karras et al. (2022), Nikankin et
+    al. (2023), Valevski et al. (2024), Lu et al. (2022), and Heeger and Bergen (1995).
 
     Args:
-        steps: Minibatches to train on. More give a better result. By default 4,000, or fewer for a tiny clip.
+        steps: Minibatches to train on. More give a better result. By default 1,000, or fewer for a tiny clip.
         width: Channels of the network. A GPU can afford 128 or more.
         batch: Crops in a minibatch, for each process.
         crop: The side of a crop, in pixels. Raise it for large frames.
@@ -70,25 +78,32 @@ class Neural(TrainedModel[State]):
     def __init__(
         self,
         steps: Count | None = None,
-        width: Count = 56,
-        batch: Count = 8,
+        width: Count = 32,
+        batch: Count = 6,
         crop: Count = 48,
-        learning_rate: Positive = 0.002,
+        learning_rate: Positive = 0.006,
         precision: Precision = "auto",
     ) -> None:
         super().__init__(steps, learning_rate, precision)
         self.width, self.batch, self.crop = width, batch, crop
-        self.scene = Scene()
+        self.scene, self.polish = Scene(), Polish()
         self.learns("starts", "liveliness")
 
     def _network(self, frame_shape: tuple[int, ...]) -> nn.Module:
         return Network(frame_shape[0], 2 * frame_shape[0] + 3, self.width)
+
+    def _optimizer(self, network: nn.Module) -> torch.optim.Optimizer:
+        layers = (layer for layer in network.modules() if isinstance(layer, nn.Conv2d))
+        kernels = [layer.weight for layer in layers if layer is not network.leave]
+        fused = self.device.type in ("cpu", "cuda")
+        return Muon(network.parameters(), kernels, betas=(0.9, 0.99), fused=fused)
 
     def _default_steps(self, clip: Tensor) -> int:
         return min(max(clip[:, 0].numel() // _PIXELS_A_STEP, 1), _MOST_STEPS)
 
     def _prepare(self, clip: Tensor) -> None:
         self.scene.fit(clip)
+        self.polish.fit(clip, self.scene)
         pairs = (to_float(clip[time : time + 2]) for time in range(0, len(clip) - 1, max(len(clip) // 64, 1)))
         self.liveliness = torch.stack(
             [_liveliness(pair[0], pair[1], self.scene.mean) for pair in pairs]
@@ -102,15 +117,18 @@ class Neural(TrainedModel[State]):
         states, (memory, surprise) = self.scene.states(frames, maps), maps[:, -2:].split(1, 1)
         each = (len(states), 1, 1, 1)
         damage = _DAMAGE * uniform(generator, each, states).square()
-        errors = self.scene.noise(generator, states[:, :2].shape).cumsum(1)
+        errors = self.scene.noise(normal, generator, states[:, :2].shape).cumsum(1)
         past = (
             states[:, :2]
             * (1 + _GAIN * normal(generator, each, states) * damage.sqrt() / _DAMAGE**0.5)[:, None]
         )
         past = past + (damage * surprise)[:, None] * errors
         target = (states[:, 2] - memory * past[:, 1]) / surprise.clamp_min(0.02)
-        sigma = (_LOG_SIGMA[0] + _LOG_SIGMA[1] * normal(generator, each, states)).exp()
-        noisy = target + sigma * self.scene.noise(generator, target.shape)
+        # Each crop has its own slice of the noise levels, which steadies a small batch.
+        shares = torch.arange(len(states), device=states.device).view(each) + uniform(generator, each, states)
+        scores = (2 * shares / len(states) - 1).clamp(-0.996, 0.996).erfinv() * math.sqrt(2)
+        sigma = (_LOG_SIGMA[0] + _LOG_SIGMA[1] * scores).exp()
+        noisy = target + sigma * self.scene.noise(normal, generator, target.shape)
         found = network(self.scene.clues(maps, past), damage, noisy, sigma)
         # Places count by how much they move, and each noise level counts alike.
         weights = ((surprise * maps[:, -3:-2]) / (self.scene.surprise * self.scene.spread).mean()).sqrt()
@@ -137,27 +155,30 @@ class Neural(TrainedModel[State]):
     def _observe(self, history: Tensor) -> State:
         last = torch.stack([history[max(len(history) - 2, 0)], history[-1]])
         past = self.scene.states(last[None], self.scene.maps()[None])
-        return State(past, past.new_tensor(_TEMPERATURES[1]))
+        return State(past, _constants(_TEMPERATURES[1], past), self.polish.start(), 0)
 
     def _advance(
         self, state: State, n_frames: int, generator: torch.Generator | None
     ) -> tuple[Tensor, State]:
         network, scene, maps = cast(Network, self.network), self.scene, self.scene.maps()[None]
-        past, temperatures = state
-        wear, *sigmas = (past.new_full((1, 1, 1, 1), value) for value in (_WEAR, *_SIGMAS))
-        least, _, greatest, rates = past.new_tensor(_TEMPERATURES)
-        noises, frames = (
-            scene.noise(generator, torch.Size([n_frames, *past[:, 1].shape])),
-            [scene.frames(past[:, 1])],
-        )
+        past, temperatures, running, age = state
+        white, sigmas = (hashed, _SIGMAS) if running else (normal, _UNPOLISHED_SIGMAS)
+        wear, last = past.new_full((1, 1, 1, 1), _WEAR), scene.frames(past[:, 1])
+        frames: list[Tensor] = []
+        least, _, greatest, rates = (_constants(pair, past) for pair in _TEMPERATURES)
+        noises = scene.noise(white, generator, torch.Size([n_frames, *past[:, 1].shape]))
         for noise, coarse in zip(noises, blur(noises, _COARSE), strict=True):
             noise = temperatures[0] * (noise - coarse) + temperatures[1] * coarse
             drawn = _draw(network, network.read(scene.clues(maps, past), wear), noise, sigmas)
-            frames.append(scene.frames(scene.memory * past[:, 1] + scene.surprise * drawn))
-            lack = (1 - _liveliness(frames[-2], frames[-1], scene.mean) / self.liveliness).clamp_min(-2)
-            temperatures = (temperatures + rates * lack).clamp(least, greatest)
-            past = torch.cat([past[:, 1:], scene.states(frames[-1][None], maps)], 1)
-        return torch.cat(frames[1:]), State(past, temperatures)
+            shown = frame = scene.frames(scene.memory * past[:, 1] + scene.surprise * drawn)
+            lack = (1 - _liveliness(last, frame, scene.mean) / self.liveliness).clamp_min(-2)
+            temperatures, last = (temperatures + rates * lack).clamp(least, greatest), frame
+            if running and generator is not None:  # A prediction is meant to be calmer than the clip.
+                shown, running = self.polish(frame, scene, running, age + len(frames))
+                last = frame + _FEEDBACK * (shown - frame - blur(shown - frame, _COARSE))
+            frames.append(shown)
+            past = torch.cat([past[:, 1:], scene.states(last[None], maps)], 1)
+        return torch.cat(frames), State(past, temperatures, running, age + n_frames)
 
     @property
     def block_size(self) -> int:
@@ -165,15 +186,20 @@ class Neural(TrainedModel[State]):
         return min(super().block_size, 32, max(_BLOCK_PIXELS // math.prod(self.frame_shape[1:]), 1))
 
 
-def _draw(network: Network, context: Tensor, noise: Tensor, sigmas: list[Tensor]) -> Tensor:
+def _draw(network: Network, context: Tensor, noise: Tensor, sigmas: tuple[float, ...]) -> Tensor:
     """Follow `noise` down the noise levels to a surprise, by DPM-Solver++(2M) of Lu et al. (2022)."""
-    noisy = noise * _SIGMAS[0]
-    clean = aim = network.denoise(context, noisy, sigmas[0])
-    for level in range(1, len(_SIGMAS)):
-        noisy = aim.lerp(noisy, _SIGMAS[level] / _SIGMAS[level - 1])
-        before, clean = clean, network.denoise(context, noisy, sigmas[level])
+    noisy, told = noise * sigmas[0], _constants(sigmas, noise).view(-1, 1, 1, 1, 1)
+    clean = aim = network.denoise(context, noisy, told[0])
+    for level in range(1, len(sigmas)):
+        noisy = aim.lerp(noisy, sigmas[level] / sigmas[level - 1])
+        before, clean = clean, network.denoise(context, noisy, told[level])
         aim = clean + (clean - before) / 2  # The levels are about evenly spaced in their logarithm.
     return clean
+
+
+def _constants(values: tuple[float, ...], like: Tensor) -> Tensor:
+    """`values` on the device of `like`, with no copy for the host to wait for."""
+    return torch.stack([like.new_full((), value) for value in values])
 
 
 def _corners(motion: Tensor, crop: int) -> Tensor:

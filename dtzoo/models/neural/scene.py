@@ -1,12 +1,13 @@
 """What each pixel usually does, so that the network has to learn only the rest."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 
 from dtzoo.base.frames import float_blocks, mean_frame, to_float
 from dtzoo.modeling.learned import Learned
 from dtzoo.ops.blur import blur
-from dtzoo.ops.noise import normal
 
 _SMOOTHING = 2.0  # Pixels.
 _CALMEST = 0.15  # Of the liveliest places. Calmer ones are not magnified further.
@@ -57,7 +58,7 @@ class Scene(Learned):
         for pair in zip(
             float_blocks(clip[:-1], torch.float32), float_blocks(clip[1:], torch.float32), strict=True
         ):
-            before, after = (_mixed(self.uncolours, block - self.mean) for block in pair)
+            before, after = (mixed(self.uncolours, block - self.mean) for block in pair)
             moments = moments + torch.stack([before.square(), after.square(), before * after]).mean(2).sum(1)
         first, second, product = blur(moments / (len(clip) - 1), _SMOOTHING)[:, None]
         variance = (first + second) / 2
@@ -67,10 +68,12 @@ class Scene(Learned):
         self.surprise = (left.clamp_min(0) + _TINY).sqrt() / self.spread
         self.grain = self._grain(clip)
 
-    def noise(self, generator: torch.Generator | None, shape: torch.Size) -> Tensor:
-        """Noise `(..., C, h, w)` of about unit variance, with the clip's grain."""
+    def noise(
+        self, white: Callable[..., Tensor], generator: torch.Generator | None, shape: torch.Size
+    ) -> Tensor:
+        """Noise `(..., C, h, w)` of about unit variance: that of `white`, with the clip's grain."""
         size = [side + self.grain.shape[-1] for side in shape[-2:]]
-        spectrum = torch.fft.rfft2(normal(generator, (*shape[:-2], *size), self.grain))
+        spectrum = torch.fft.rfft2(white(generator, (*shape[:-2], *size), self.grain))
         return torch.fft.irfft2(spectrum * torch.fft.rfft2(self.grain, size), size)[
             ..., : shape[-2], : shape[-1]
         ]
@@ -103,12 +106,13 @@ class Scene(Learned):
 
     def states(self, frames: Tensor, maps: Tensor) -> Tensor:
         """The states of `frames` `(N, T, C, h, w)`, given the `maps` `(N, C + 3, h, w)` of their places."""
-        return _mixed(self.uncolours, to_float(frames) - maps[:, None, :-3]) / maps[:, None, -3:-2]
+        return mixed(self.uncolours, to_float(frames) - maps[:, None, :-3]) / maps[:, None, -3:-2]
 
     def frames(self, states: Tensor) -> Tensor:
         """The frames of whole `states` `(..., C, H, W)`, each pixel within its range."""
-        return (self.mean + _mixed(self.colours, states) * self.spread).clamp(self.lowest, self.highest)
+        return (self.mean + mixed(self.colours, states) * self.spread).clamp(self.lowest, self.highest)
 
 
-def _mixed(matrix: Tensor, pictures: Tensor) -> Tensor:
+def mixed(matrix: Tensor, pictures: Tensor) -> Tensor:
+    """`pictures` `(..., C, H, W)` with their channels multiplied by `matrix`."""
     return (matrix[..., None, None] * pictures.unsqueeze(-4)).sum(-3)
