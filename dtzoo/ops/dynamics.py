@@ -14,6 +14,7 @@ from dtzoo.ops.pca import reciprocal, spectrum
 
 STABLE_RADIUS = 0.99  # Where the thesis moves unstable poles.
 _RESOLUTION = 1e-12  # Of a sum of float64 products, beside its largest part.
+_WELL_POSED = 1e-7  # The least eigenvalue of normal equations that are solved, beside the largest.
 _ON_THE_CIRCLE = 1e-6  # A pure oscillation's poles miss the unit circle by rounding alone.
 
 
@@ -48,8 +49,12 @@ def yule_walker(states: Tensor, order: int = 1) -> tuple[Tensor, Tensor]:
     products = lag_products(states, order + 1)
     present, across, past = products[..., :n, :n], products[..., :n, n:], products[..., n:, n:]
     scale = reciprocal(past.diagonal(dim1=-2, dim2=-1).sqrt())[..., None, :]
-    inverse = torch.linalg.pinv(past * scale * scale.mT, rtol=_RESOLUTION, hermitian=True)
-    coefficients = (across * scale) @ inverse * scale
+    values, vectors = torch.linalg.eigh(past * scale * scale.mT)
+    if (values[..., 0] <= _WELL_POSED * values[..., -1]).any():
+        # Products halve the digits, which a nearly periodic signal needs. The slower regression keeps them.
+        coefficients, covariance = least_squares(F.pad(states, (0, 0, order, order)), order)
+        return coefficients, covariance * (1 + order / n_frames)
+    coefficients = (across * scale) @ (vectors / values[..., None, :]) @ vectors.mT * scale
     return coefficients, (present - coefficients @ across.mT) / n_frames
 
 
