@@ -110,3 +110,10 @@ def test_the_polish_slows_a_flicker_to_the_pace_of_the_clip():
     videos = (clip, flicker / flicker.std() * clip.std(), polished(0.5 + flicker, clip))
     real, before, after = (video.diff(dim=0).std() for video in videos)
     assert before / real > 2.5 > 1.5 > after / real > 0.8
+
+
+def test_it_shows_no_colour_that_is_far_from_the_clips(device):
+    clip = dtzoo.samples.fire(24, size=(24, 32)).frames
+    video = dtzoo.create_model("neural", steps=2, width=8).to(device).fit(clip).synthesize(8).cpu()
+    made, known = (frames.movedim(1, -1).reshape(-1, 3).float().unique(dim=0) for frames in (video, clip))
+    assert torch.cdist(made, known, p=torch.inf).amin(1).max() <= 24

@@ -12,6 +12,7 @@ from dtzoo.modeling.registry import register_model
 from dtzoo.modeling.trained import Precision, TrainedModel
 from dtzoo.models.neural.muon import Muon
 from dtzoo.models.neural.network import SPREAD, Network
+from dtzoo.models.neural.palette import Palette
 from dtzoo.models.neural.polish import Polish, Running
 from dtzoo.models.neural.scene import Scene
 from dtzoo.ops.blur import blur
@@ -86,7 +87,7 @@ class Neural(TrainedModel[State]):
     ) -> None:
         super().__init__(steps, learning_rate, precision)
         self.width, self.batch, self.crop = width, batch, crop
-        self.scene, self.polish = Scene(), Polish()
+        self.scene, self.polish, self.palette = Scene(), Polish(), Palette()
         self.learns("starts", "liveliness")
 
     def _network(self, frame_shape: tuple[int, ...]) -> nn.Module:
@@ -104,6 +105,7 @@ class Neural(TrainedModel[State]):
     def _prepare(self, clip: Tensor) -> None:
         self.scene.fit(clip)
         self.polish.fit(clip, self.scene)
+        self.palette.fit(clip)
         pairs = (to_float(clip[time : time + 2]) for time in range(0, len(clip) - 1, max(len(clip) // 64, 1)))
         self.liveliness = torch.stack(
             [_liveliness(pair[0], pair[1], self.scene.mean) for pair in pairs]
@@ -175,6 +177,7 @@ class Neural(TrainedModel[State]):
             temperatures, last = (temperatures + rates * lack).clamp(least, greatest), frame
             if running and generator is not None:  # A prediction is meant to be calmer than the clip.
                 shown, running = self.polish(frame, scene, running, age + len(frames))
+                shown = self.palette(shown).clamp(scene.lowest, scene.highest)
                 last = frame + _FEEDBACK * (shown - frame - blur(shown - frame, _COARSE))
             frames.append(shown)
             past = torch.cat([past[:, 1:], scene.states(last[None], maps)], 1)
