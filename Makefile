@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST_TORCH = $(shell sed -n 's/^ *"\(torch[a-z]*\)>=\([0-9.]*\)",$$/"\1==\2.*"/p' pyproject.toml)
 
-.PHONY: demo test test-slow docs benchmark gpu
+.PHONY: demo test test-slow test-oldest docs benchmark gpu
 
 # The shell reads CLIP from the environment, so any file name works.
 export CLIP
@@ -19,6 +20,10 @@ test: .venv/.dev
 test-slow: .venv/.dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 	$(BIN)/pytest -q -n 2 --dist worksteal --device simgpu
+
+test-oldest: .venv-oldest/.dev
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal -m "not slow" --device cpu
+	.venv-oldest/bin/pytest -q -n 2 --dist worksteal -m "not slow" tests/base tests/checkpoints
 
 docs: .venv/.dev
 	$(BIN)/mkdocs build
@@ -42,3 +47,8 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.base
+
+.venv-oldest/.dev: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet --no-compile $(OLDEST_TORCH) --editable '.[dev]'
+	touch $@
