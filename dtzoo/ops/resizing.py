@@ -31,4 +31,5 @@ def reduced(frames: Tensor, side: int) -> Tensor:
 
 def enlarge(pictures: Tensor, size: Sequence[int]) -> Tensor:
     """Float `pictures` `(N, C, h, w)` at a larger `size`."""
-    return F.interpolate(pictures, tuple(size), mode="bilinear")
+    # In deterministic mode on a GPU, `F.interpolate` takes many steps for the sake of its gradient.
+    return torch.ops.aten.upsample_bilinear2d(pictures, list(size), False)
