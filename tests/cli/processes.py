@@ -37,3 +37,8 @@ def until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def holds_a_video(folder):
+    """Unlike `rglob`, `os.walk` passes over a folder that a running command has just removed."""
+    return any(name.endswith(".mp4") for _, _, names in os.walk(folder) for name in names)

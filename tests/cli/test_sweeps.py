@@ -9,7 +9,7 @@ import torch
 
 from dtzoo import workflows
 from dtzoo.cli import gpus, job
-from tests.cli.processes import started, until
+from tests.cli.processes import holds_a_video, started, until
 
 TRAIN = Path(__file__).parents[2] / "train.py"
 
@@ -126,7 +126,7 @@ def test_a_killed_worker_loses_only_its_own_job(run, records, launcher):
     command = ["synthesize", "-m", "model=lds", "clip.mkv", "frames=1000000000,2,3", "threads=1"]
     command += [f"hydra/launcher={launcher}", *["hydra.launcher.n_jobs=2"] * (launcher == "joblib")]
     with started(*command, "hydra.sweep.dir=s") as sweep:
-        until(lambda: list(Path("s/0").rglob("*.mp4")))
+        until(lambda: holds_a_video("s/0"))
         os.kill(records()[0]["process"]["pid"], signal.SIGKILL)
         errors = sweep.communicate()[1]
     assert (sweep.returncode, errors.count("\n")) == (1, 1)
@@ -147,7 +147,7 @@ def test_a_signal_ends_a_sweep_and_its_workers(run, records, number):
         "hydra.sweep.dir=s",
     ]
     with started(*command, "hydra/launcher=joblib", "hydra.launcher.n_jobs=1") as sweep:
-        until(lambda: list(Path("s/0").rglob("*.mp4")))
+        until(lambda: holds_a_video("s/0"))
         sweep.send_signal(number)
         errors = sweep.communicate()[1]
     assert (sweep.returncode, errors.count("\n")) == (128 + number, 1)
